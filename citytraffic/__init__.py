@@ -1,0 +1,1 @@
+"""Traffic simulation and signal timing on real street maps."""

@@ -1,0 +1,1 @@
+"""Files in and out: counts, signal plans, SUMO, saved scenarios and results."""

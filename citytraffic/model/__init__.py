@@ -1,0 +1,1 @@
+"""Plain immutable data and its checks."""

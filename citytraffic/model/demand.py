@@ -1,0 +1,205 @@
+"""Where traffic enters, turns and leaves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from citytraffic.model.arrays import Floats, Ints, frozen, offsets, ratio, total_by
+from citytraffic.model.checks import MAX_DEMAND_SCALE, InputError, check_number
+from citytraffic.model.network import Network
+
+SOURCES = ("counted", "fitted", "estimated")
+_TURN_WEIGHT = {"through": 0.73, "left": 0.13, "right": 0.14, "uturn": 0.01}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Paths:
+    """Routes through a network. Path `p` drives the arc rows `arcs[start[p]:start[p + 1]]`.
+
+    `flow_vph` gives each path's part in the traffic that enters its first arc. `names` may be empty.
+    """
+
+    start: Ints
+    arcs: Ints
+    flow_vph: Floats
+    names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, dtype in (("start", np.int64), ("arcs", np.int32), ("flow_vph", np.float64)):
+            object.__setattr__(self, name, frozen(getattr(self, name), dtype))
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[ArrayLike], flow_vph: ArrayLike, names: Iterable[str] = ()) -> Paths:
+        """Paths from one list of arc rows each."""
+        arcs = [np.asarray(path, np.int32) for path in rows]
+        joined = np.concatenate([np.empty(0, np.int32), *arcs])
+        return cls(offsets([len(path) for path in arcs]), joined, np.asarray(flow_vph), tuple(names))
+
+    def __len__(self) -> int:
+        return len(self.flow_vph)
+
+    def __getitem__(self, path: int) -> Ints:
+        return self.arcs[self.start[path] : self.start[path + 1]]
+
+    @property
+    def origin(self) -> Ints:
+        """The first arc row of each path."""
+        return self.arcs[self.start[:-1]]
+
+    @property
+    def destination(self) -> Ints:
+        """The last arc row of each path."""
+        return self.arcs[self.start[1:] - 1]
+
+    def movements(self, network: Network) -> Ints:
+        """The movement row taken after each entry of `arcs`; -1 where a path ends. Refuses a broken path."""
+        taken = np.append(network.movement_between(self.arcs[:-1], self.arcs[1:]), -1)[: len(self.arcs)]
+        broken = taken < 0
+        broken[self.start[1:] - 1] = False
+        if broken.any():
+            at = int(broken.argmax())
+            path = int(np.searchsorted(self.start, at, "right")) - 1
+            here, there = network.arcs.index[self.arcs[at : at + 2]]
+            raise InputError(
+                f"Path {self.names[path] if self.names else path!r} is broken: "
+                f"no movement leads from arc {here!r} to arc {there!r}."
+            )
+        taken[self.start[1:] - 1] = -1
+        return taken
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Demand:
+    """Inflows, exits and preference matrices, with a row for each period.
+
+    Attributes
+    ----------
+    inflow_vph
+        [period, arc]: vehicles that want to enter at the start of the arc. Those that cannot, wait.
+    exit_share
+        [period, arc]: the part of the arc's traffic that ends its trip there; 1 on an arc with no movements.
+    share
+        [period, movement]: the preference matrices. An arc's movements share the traffic that goes on, and
+        sum to one.
+    source
+        [movement]: "counted", "fitted" or "estimated". One word stands for all.
+    start_s
+        [period]: when each begins, on the scenario's clock. The first also holds before, the last for ever.
+    filled
+        Whether a run starts with the first period's flow already on the roads.
+    paths
+        The routed trips behind these figures, where they are known.
+    description
+        A sentence for the outputs that says where the demand comes from.
+    """
+
+    inflow_vph: Floats
+    exit_share: Floats
+    share: Floats
+    source: Any = "estimated"
+    start_s: Any = (0.0,)
+    filled: bool = False
+    paths: Paths | None = None
+    description: str = "Demand is given by the user."
+
+    def __post_init__(self) -> None:
+        for name in ("inflow_vph", "exit_share", "share"):
+            object.__setattr__(self, name, frozen(getattr(self, name), ndmin=2))
+        object.__setattr__(self, "start_s", frozen(self.start_s))
+        source: NDArray[Any] = np.asarray(self.source, "U9")
+        object.__setattr__(self, "source", np.broadcast_to(source, self.share.shape[1:]))
+
+    @classmethod
+    def from_flows(
+        cls, network: Network, inflow_vph: Floats, exit_vph: Floats, movement_vph: Floats, **fields: Any
+    ) -> Demand:
+        """The demand that reproduces a conserved flow. The arrays may have a row for each period.
+
+        An arc that the flow does not use gets typical turn shares, and sheds half of what reaches it, so
+        that stray traffic cannot circle for ever.
+        """
+        arcs, i = len(network.arcs), network.from_row
+        typical = network.movements["turn"].map(_TURN_WEIGHT).to_numpy(float)
+        typical = typical / total_by(i, typical, arcs)[i]
+        turning, leaving = np.atleast_2d(movement_vph), np.atleast_2d(exit_vph)
+        onward = np.array([total_by(i, row, arcs) for row in turning])
+        exit_share = np.where(network.has_movements, ratio(leaving, leaving + onward, 0.5), 1.0)
+        return cls(inflow_vph, exit_share, ratio(turning, onward[:, i], typical), **fields)
+
+    @classmethod
+    def from_paths(cls, network: Network, paths: Paths, **fields: Any) -> Demand:
+        """The steady demand of routed trips."""
+        arcs, flow = len(network.arcs), paths.flow_vph
+        taken = paths.movements(network)
+        turning = total_by(taken + 1, np.repeat(flow, np.diff(paths.start)), len(network.movements) + 1)[1:]
+        entering, leaving = total_by(paths.origin, flow, arcs), total_by(paths.destination, flow, arcs)
+        return cls.from_flows(network, entering, leaving, turning, paths=paths, **fields)
+
+    def period_at(self, time_s: float) -> int:
+        """The period that holds at a time on the scenario's clock."""
+        return max(0, int(np.searchsorted(self.start_s, time_s, "right")) - 1)
+
+    def period_weights(self, start_s: float, end_s: float) -> Floats:
+        """The part of a span of time that falls in each period."""
+        edges = np.concatenate(([start_s], np.clip(self.start_s[1:], start_s, end_s), [end_s]))
+        return np.diff(edges) / (end_s - start_s)
+
+    def scaled(self, factor: float) -> Demand:
+        """The same pattern with every inflow multiplied by `factor`."""
+        factor = check_number("The demand scale", factor, 0, MAX_DEMAND_SCALE)
+        if factor == 1:
+            return self
+        paths = None if self.paths is None else replace(self.paths, flow_vph=self.paths.flow_vph * factor)
+        description = f"{self.description} It is scaled by {factor:g}."
+        return replace(self, inflow_vph=self.inflow_vph * factor, paths=paths, description=description)
+
+    def steady_flow(self, network: Network, period: int = 0) -> tuple[Floats, Floats]:
+        """The veh/h on each arc and each movement if nothing held traffic back."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        size, i = len(network.arcs), network.from_row
+        onward = self.share[period] * (1 - self.exit_share[period])[i]
+        # The tiny leak keeps a ring without an exit solvable.
+        feed = sparse.csc_array((onward * (1 - 1e-12), (network.to_row, i)), shape=(size, size))
+        flow = splu(sparse.eye_array(size, format="csc") - feed).solve(self.inflow_vph[period])
+        flow = np.maximum(flow, 0)
+        return flow, flow[i] * onward
+
+    def check(self, network: Network) -> None:
+        """Refuse figures that do not fit the network, naming the arc or junction."""
+        arcs, periods = network.arcs, len(self.start_s)
+        for name, size in (
+            ("inflow_vph", len(arcs)),
+            ("exit_share", len(arcs)),
+            ("share", len(network.from_row)),
+        ):
+            if getattr(self, name).shape != (periods, size):
+                raise InputError(f"The demand's {name} must have {periods} rows of {size} values.")
+        if not (np.diff(self.start_s) > 0).all():
+            raise InputError("The demand's periods must start one after another.")
+        if not np.isin(self.source, SOURCES).all():
+            raise InputError(f"A preference's source is one of {', '.join(SOURCES)}.")
+        for right, cause in (
+            (np.isfinite(self.inflow_vph) & (self.inflow_vph >= 0), "its inflow must be 0 or more"),
+            ((self.exit_share >= 0) & (self.exit_share <= 1), "its exit share must be from 0 to 1"),
+            (network.has_movements | (self.exit_share == 1), "it leads nowhere, so its exit share is 1"),
+        ):
+            if not right.all():
+                raise InputError(f"Arc {arcs.index[right.all(axis=0).argmin()]!r}: {cause}.")
+        for share in self.share:
+            total = total_by(network.from_row, share, len(arcs))
+            negative = total_by(network.from_row, share < 0, len(arcs)) > 0
+            wrong = network.has_movements & (negative | ~(abs(total - 1) < 1e-6))
+            if wrong.any():
+                row = int(wrong.argmax())
+                cause = "include a negative one" if negative[row] else f"sum to {total[row]:.7g}, not to 1"
+                raise InputError(
+                    f"Junction {arcs['to_junction'].iloc[row]!r}: "
+                    f"the preferences of arc {arcs.index[row]!r} {cause}."
+                )

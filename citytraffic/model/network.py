@@ -1,0 +1,230 @@
+"""The road network, as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from citytraffic.model.arrays import Bools, Floats, Ints, frozen
+from citytraffic.model.checks import InputError
+from citytraffic.model.diagrams import LANE_JAM_VPKM, Diagram, DiagramKind, lane_capacity_vph
+
+TURNS = ("left", "through", "right", "uturn")
+REPORT_COLUMNS = ("action", "topic", "message", "osm_ids", "lon", "lat")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Directed arcs, the junctions between them, and the movements through each junction.
+
+    Each table is indexed by ids, which are text without spaces. Columns marked * are required, the others
+    get defaults, and further columns are kept. Treat the tables as read-only: `dataclasses.replace` makes a
+    changed network. Lists of OSM ids are text, separated by spaces.
+
+    Attributes
+    ----------
+    arcs
+        `from_junction`*, `to_junction`*, `length_m`*, `speed_kmh`*, `lanes`; `capacity_vph` and `jam_vpkm`
+        over all lanes; `name`, `highway`; `osm_ways` and `osm_nodes` in the order driven; `geometry`, a
+        LineString in lon/lat in the direction of travel; `gate_in` and `gate_out`, true where the arc
+        starts or ends at the border of the district; `bay_m`, how far back from its end the lane groups
+        run apart.
+    movements
+        `from_arc`*, `to_arc`*, `junction`, `turn`, `bearing` of the approach, `osm_ways`, `osm_nodes`;
+        `lanes` that serve it and their `capacity_vph` (`c_ij`); `discharge`, the rate at which it leaves
+        its lanes beside through traffic; `lane_group`, a number that movements of one arc have in common
+        when they queue together, and the `group_lanes` of that group; `controller`, or "" without lights;
+        `gives_way`, which holds when it has no controller; `critical_gap_s` and `follow_up_s`.
+    junctions
+        `lon`, `lat`, `osm_nodes`; `control`: "signal", "crossing" (lights for pedestrians alone),
+        "roundabout", "priority" or "none".
+    conflicts
+        A row for each pair of movements whose paths meet: `movement`* gives way to `other`* when both may
+        go. `kind` is "cross" or "merge". `weight` is the part of the other's flow in which gaps must be
+        found, and 0 when neither has priority.
+    report
+        What the import "joined", "guessed", "left out" or "changed" (`action`), with `topic`, `message`,
+        `osm_ids` (such as "way/12 node/7"), `lon` and `lat`.
+    meta
+        Plain JSON values: `title`, `attribution`, `georeferenced` (false when positions are made up), and
+        the import's `signal_nodes`, `signal_nodes_used`, `restrictions` and `restrictions_applied`.
+    """
+
+    arcs: pd.DataFrame
+    movements: pd.DataFrame
+    junctions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    conflicts: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["movement", "other"]))
+    diagram_kind: DiagramKind = "triangular"
+    drive_on: Literal["right", "left"] = "right"
+    report: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(REPORT_COLUMNS)))
+    meta: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.diagram_kind not in ("triangular", "greenshields"):
+            raise InputError(f"The diagram is 'triangular' or 'greenshields', not {self.diagram_kind!r}.")
+        if self.drive_on not in ("right", "left"):
+            raise InputError(f"The side of driving is 'right' or 'left', not {self.drive_on!r}.")
+        object.__setattr__(self, "arcs", self._complete_arcs())
+        object.__setattr__(self, "junctions", self._complete_junctions())
+        object.__setattr__(self, "movements", self._complete_movements())
+        object.__setattr__(self, "conflicts", _with_defaults(self.conflicts, kind="cross", weight=1.0))
+        self.conflict_rows  # noqa: B018  (refuses unknown ids)
+
+    def __repr__(self) -> str:
+        return f"<Network: {len(self.arcs):,} arcs, {len(self.movements):,} movements>"
+
+    @cached_property
+    def from_row(self) -> Ints:
+        """For each movement, the row in `arcs` of its approach."""
+        return self.arc_rows(self.movements["from_arc"])
+
+    @cached_property
+    def to_row(self) -> Ints:
+        """For each movement, the row in `arcs` of its exit."""
+        return self.arc_rows(self.movements["to_arc"])
+
+    @cached_property
+    def conflict_rows(self) -> tuple[Ints, Ints]:
+        """For each conflict, the rows in `movements` of the one that gives way and of the other."""
+        return self.movement_rows(self.conflicts["movement"]), self.movement_rows(self.conflicts["other"])
+
+    @cached_property
+    def has_movements(self) -> Bools:
+        """For each arc, whether traffic can go on from its end."""
+        return np.bincount(self.from_row, minlength=len(self.arcs)) > 0
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        """The fundamental diagram of each arc."""
+        columns = (self.arcs[name].to_numpy(float) for name in ("speed_kmh", "capacity_vph", "jam_vpkm"))
+        return Diagram(self.diagram_kind, *columns)
+
+    @cached_property
+    def controlled(self) -> dict[str, frozenset[str]]:
+        """The movements of each controller."""
+        found: dict[str, set[str]] = {}
+        for movement, controller in self.movements["controller"].items():
+            if controller:
+                found.setdefault(controller, set()).add(movement)
+        return {controller: frozenset(found[controller]) for controller in sorted(found)}
+
+    def arc_rows(self, ids: Any) -> Ints:
+        """The rows of some arc ids. An unknown id is refused."""
+        return _rows(self.arcs.index, ids, "arc")
+
+    def movement_rows(self, ids: Any) -> Ints:
+        """The rows of some movement ids. An unknown id is refused."""
+        return _rows(self.movements.index, ids, "movement")
+
+    def movement_between(self, from_rows: Ints, to_rows: Ints) -> Ints:
+        """The row of the movement that joins each pair of arc rows, or -1."""
+        size = len(self.arcs)
+        pairs = pd.Index(self.from_row * size + self.to_row)
+        return pairs.get_indexer(np.asarray(from_rows, np.int64) * size + to_rows)
+
+    def _complete_arcs(self) -> pd.DataFrame:
+        arcs = _indexed(self.arcs, "arc", ("from_junction", "to_junction", "length_m", "speed_kmh"))
+        if arcs.empty:
+            raise InputError("A network needs at least one arc.")
+        arcs = _with_defaults(
+            arcs,
+            lanes=1,
+            name="",
+            highway="",
+            osm_ways="",
+            osm_nodes="",
+            geometry=None,
+            gate_in=False,
+            gate_out=False,
+            bay_m=arcs["length_m"],
+        )
+        _check_positive(arcs, "length_m", "speed_kmh", "lanes")
+        arcs = _with_defaults(arcs, jam_vpkm=LANE_JAM_VPKM * arcs["lanes"])
+        lanes, speed, jam = arcs["lanes"], arcs["speed_kmh"], arcs["jam_vpkm"]
+        if self.diagram_kind == "greenshields":
+            arcs["capacity_vph"] = speed * jam / 4
+        arcs = _with_defaults(arcs, capacity_vph=lanes * lane_capacity_vph(speed, jam / lanes))
+        _check_positive(arcs, "jam_vpkm", "capacity_vph")
+        _refuse(arcs, arcs["capacity_vph"] >= speed * jam, "capacity_vph must be under speed × jam density")
+        return arcs
+
+    def _complete_junctions(self) -> pd.DataFrame:
+        ends = pd.Index(pd.concat([self.arcs["from_junction"], self.arcs["to_junction"]]).unique())
+        junctions = _indexed(self.junctions if len(self.junctions) else pd.DataFrame(index=ends), "junction")
+        _rows(junctions.index, ends, "junction")
+        return _with_defaults(junctions, lon=np.nan, lat=np.nan, osm_nodes="", control="none")
+
+    def _complete_movements(self) -> pd.DataFrame:
+        movements = _indexed(self.movements, "movement", ("from_arc", "to_arc"))
+
+        def at(rows: Ints, column: str) -> Floats:
+            return self.arcs[column].to_numpy()[rows]
+
+        i, j = self.from_row, self.to_row
+        widest = np.minimum(at(i, "capacity_vph"), at(j, "capacity_vph"))
+        movements = _with_defaults(
+            movements,
+            junction=at(i, "to_junction"),
+            turn="through",
+            bearing=np.nan,
+            osm_ways="",
+            osm_nodes="",
+            lanes=np.minimum(at(i, "lanes"), at(j, "lanes")),
+            discharge=1.0,
+            lane_group=0,
+            group_lanes=at(i, "lanes"),
+            controller="",
+            gives_way=False,
+            critical_gap_s=4.5,
+            follow_up_s=2.5,
+        )
+        served = at(i, "capacity_vph") * movements["lanes"] / at(i, "lanes")
+        movements = _with_defaults(movements, capacity_vph=np.minimum(served, widest))
+        _check_positive(movements, "lanes", "capacity_vph", "discharge", "group_lanes", "follow_up_s")
+        for wrong, cause in (
+            (at(i, "to_junction") != at(j, "from_junction"), "its arcs do not meet at one junction"),
+            (movements.duplicated(["from_arc", "to_arc"]), "another movement joins the same arcs"),
+            (movements["capacity_vph"] > widest * (1 + 1e-9), "its capacity passes that of an arc"),
+            (movements["discharge"] > 1, "discharge must be at most 1"),
+            (~movements["turn"].isin(TURNS), f"turn must be one of {', '.join(TURNS)}"),
+        ):
+            _refuse(movements, wrong, cause)
+        return movements
+
+
+def _indexed(table: pd.DataFrame, what: str, required: tuple[str, ...] = ()) -> pd.DataFrame:
+    table = pd.DataFrame(table).set_axis(table.index.astype("str").rename(what))
+    for column in required:
+        if column not in table:
+            raise InputError(f"The table of {what}s has no column {column!r}.")
+    _refuse(table, table.index.duplicated(), "this id is used twice")
+    _refuse(table, ~table.index.str.fullmatch(r"\S+"), "an id is text without spaces")
+    return table
+
+
+def _with_defaults(table: pd.DataFrame, **defaults: Any) -> pd.DataFrame:
+    return table.assign(**{name: value for name, value in defaults.items() if name not in table})
+
+
+def _rows(index: pd.Index, ids: Any, what: str) -> Ints:
+    wanted = pd.Index(ids if isinstance(ids, pd.Series | pd.Index) else list(ids))
+    rows = index.get_indexer(wanted)
+    if (rows < 0).any():
+        raise InputError(f"The network has no {what} {wanted[rows < 0][0]!r}.")
+    return frozen(rows, np.int64)
+
+
+def _check_positive(table: pd.DataFrame, *columns: str) -> None:
+    for column in columns:
+        values = pd.to_numeric(table[column], errors="coerce").to_numpy(float)
+        _refuse(table, ~(np.isfinite(values) & (values > 0)), f"{column} must be a number above 0")
+
+
+def _refuse(table: pd.DataFrame, wrong: Any, cause: str) -> None:
+    if np.any(wrong):
+        raise InputError(f"{table.index.name.capitalize()} {table.index[np.asarray(wrong)][0]!r}: {cause}.")

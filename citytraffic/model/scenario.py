@@ -1,0 +1,174 @@
+"""Everything that a run needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from citytraffic.model.arrays import Floats
+from citytraffic.model.cells import Cells
+from citytraffic.model.checks import MAX_DURATION_S, InputError, check_number
+from citytraffic.model.demand import Demand
+from citytraffic.model.network import Network
+from citytraffic.model.signals import SignalPlan, check_plans
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """A ghost cell before the "start" or after the "end" of an arc.
+
+    A Dirichlet boundary has a density: a number, or a function of the time in seconds. With None it is a
+    Neumann boundary, which copies the cell beside it. An end without a boundary is open.
+    """
+
+    arc: str
+    side: Literal["start", "end"]
+    density_vpkm: float | Callable[[float], float] | None = None
+
+
+@dataclass(frozen=True)
+class Closure:
+    """Some lanes of an arc closed for a time. With None, or all of them, nothing enters and the arc empties."""
+
+    arc: str
+    start_s: float = 0.0
+    end_s: float = math.inf
+    lanes: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """A network with its demand and lights. A what-if makes a new one with `dataclasses.replace`.
+
+    Attributes
+    ----------
+    start_s, duration_s
+        A run starts at `start_s` on the scenario's clock, in seconds after midnight, and lasts `duration_s`
+        unless it is told otherwise. Every time in a scenario or a result is on this clock.
+    initial_vpkm
+        The starting density of some arcs over all their lanes: one number, or one for each cell.
+    counts
+        The observed flows that the demand was fitted to, if any.
+    """
+
+    network: Network
+    demand: Demand
+    signals: tuple[SignalPlan, ...] = ()
+    cell_size_m: float = 25.0
+    start_s: float = 0.0
+    duration_s: float = 3600.0
+    closures: tuple[Closure, ...] = ()
+    boundaries: tuple[Boundary, ...] = ()
+    initial_vpkm: Mapping[str, ArrayLike] = field(default_factory=dict)
+    counts: pd.DataFrame | None = None
+
+    def __post_init__(self) -> None:
+        plans = sorted(self.signals, key=lambda plan: (plan.controller, plan.start_s))
+        for name, value in {
+            "signals": tuple(plans),
+            "closures": tuple(self.closures),
+            "boundaries": tuple(self.boundaries),
+            "initial_vpkm": dict(self.initial_vpkm),
+            "cell_size_m": check_number("The cell size in metres", self.cell_size_m, 0, 1e5, above=True),
+            "start_s": check_number("The start in seconds", self.start_s, 0, 1e10),
+            "duration_s": check_duration(self.duration_s),
+        }.items():
+            object.__setattr__(self, name, value)
+        self.demand.check(self.network)
+        check_plans(self.network, self.signals)
+        self._check_closures()
+        self._check_boundaries()
+        self._set_initial(np.zeros(len(self.cells)))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Scenario {self.title!r}: {len(self.network.arcs):,} arcs, {len(self.cells):,} cells, "
+            f"{len(self.network.controlled):,} signal controllers. {self.demand.description}>"
+        )
+
+    @property
+    def title(self) -> str:
+        """The name of the place."""
+        return str(self.network.meta.get("title", "network"))
+
+    @cached_property
+    def cells(self) -> Cells:
+        """The network cut into cells of `cell_size_m`."""
+        return Cells.cut(self.network.arcs["length_m"].to_numpy(float), self.cell_size_m)
+
+    @cached_property
+    def initial_density(self) -> Floats:
+        """The veh/km in each cell at the start."""
+        density = np.zeros(len(self.cells))
+        if self.demand.filled:
+            flow, _ = self.demand.steady_flow(self.network, self.demand.period_at(self.start_s))
+            flow = flow * (self.open_share(self.start_s) > 0)
+            density = self.network.diagram.free_density(flow)[self.cells.arc]
+        return self._set_initial(density)
+
+    def open_share(self, time_s: float) -> Floats:
+        """The part of each arc's lanes that is open at a time."""
+        share = np.ones(len(self.network.arcs))
+        active = [closure for closure in self.closures if closure.start_s <= time_s < closure.end_s]
+        if active:
+            rows = self.network.arc_rows(closure.arc for closure in active)
+            closed = np.array([math.inf if closure.lanes is None else closure.lanes for closure in active])
+            np.subtract.at(share, rows, closed / self.network.arcs["lanes"].to_numpy()[rows])
+        return np.where(share > 1e-9, share, 0.0)
+
+    def _set_initial(self, density: Floats) -> Floats:
+        rows = self.network.arc_rows(self.initial_vpkm)
+        for row, (arc, given) in zip(rows, self.initial_vpkm.items(), strict=True):
+            values, count = np.asarray(given, float), self.cells.count[row]
+            if values.shape not in ((), (count,)):
+                raise InputError(f"Arc {arc!r} has {count} cells, but {values.size} initial densities.")
+            self.check_density(arc, values, "initial")
+            density[self.cells.first[row] : self.cells.last[row] + 1] = values
+        return density
+
+    def check_density(self, arc: str, density_vpkm: ArrayLike, what: str) -> None:
+        """Refuse densities that an arc cannot hold."""
+        values, jam = np.atleast_1d(density_vpkm), self.network.arcs.at[arc, "jam_vpkm"]
+        wrong = ~((values >= 0) & (values <= jam))
+        if wrong.any():
+            raise InputError(
+                f"Arc {arc!r}: the {what} density {values[wrong][0]:g} veh/km "
+                f"is not between 0 and its jam density, {jam:g} veh/km."
+            )
+
+    def _check_closures(self) -> None:
+        self.network.arc_rows(closure.arc for closure in self.closures)
+        for closure in self.closures:
+            if not closure.start_s < closure.end_s:
+                raise InputError(f"Arc {closure.arc!r}: a closure must end after it starts.")
+            if closure.lanes is not None:
+                lanes = self.network.arcs.at[closure.arc, "lanes"]
+                check_number(f"Arc {closure.arc!r}: the closed lanes", closure.lanes, 0, lanes, above=True)
+
+    def _check_boundaries(self) -> None:
+        network = self.network
+        rows = network.arc_rows(boundary.arc for boundary in self.boundaries)
+        seen = set()
+        for row, boundary in zip(rows, self.boundaries, strict=True):
+            arc, side = boundary.arc, boundary.side
+            if side not in ("start", "end") or (arc, side) in seen:
+                raise InputError(f"Arc {arc!r} can have one boundary at its 'start' and one at its 'end'.")
+            seen.add((arc, side))
+            if row in (network.to_row if side == "start" else network.from_row):
+                raise InputError(f"Arc {arc!r}: its {side} is at a junction, so it cannot be a boundary.")
+            if side == "start" and self.demand.inflow_vph[:, row].any():
+                raise InputError(f"Arc {arc!r} has both an inflow and a boundary density at its start.")
+            if boundary.density_vpkm is not None and not callable(boundary.density_vpkm):
+                self.check_density(arc, boundary.density_vpkm, "boundary")
+
+
+def check_duration(duration_s: float) -> float:
+    """Refuse a duration that is not positive, or longer than a week."""
+    return check_number("The duration in seconds", duration_s, 0, MAX_DURATION_S, above=True)

@@ -1,0 +1,1 @@
+"""OpenStreetMap, downloaded or from a file, to a Network."""

@@ -1,0 +1,68 @@
+"""Raw OpenStreetMap data, the same from every kind of source."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from shapely import Geometry
+
+
+class Way(NamedTuple):
+    """A way with a `highway` tag. A clipped extract may lack some of its nodes."""
+
+    id: int
+    nodes: tuple[int, ...]
+    tags: dict[str, str]
+
+
+class Member(NamedTuple):
+    """A member of a relation. `kind` is "node", "way" or "relation"."""
+
+    kind: str
+    id: int
+    role: str
+
+
+class Relation(NamedTuple):
+    """A relation whose `type` is `restriction` or begins with `restriction:`."""
+
+    id: int
+    members: tuple[Member, ...]
+    tags: dict[str, str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Extract:
+    """The roads of a district as mappers drew them.
+
+    Attributes
+    ----------
+    source
+        The file or query, for messages.
+    title
+        The name of the place, for outputs.
+    nodes
+        (lon, lat) of the ways' nodes.
+    node_tags
+        The tags of those nodes that have any.
+    ways, restrictions
+        Sorted by id. Footways, paths and the like may be left out; no access rule is applied yet.
+    area
+        The polygon that was asked for or that the file declares, in lon/lat, if there is one.
+    country
+        ISO 3166-1 alpha-2 in capitals, if the source tells it.
+    notes
+        What the reader had to guess or leave out, a sentence each.
+    """
+
+    source: str
+    title: str
+    nodes: dict[int, tuple[float, float]]
+    node_tags: dict[int, dict[str, str]]
+    ways: list[Way]
+    restrictions: list[Relation] = field(default_factory=list)
+    area: Geometry | None = None
+    country: str | None = None
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""What-if studies: edit, compare, sweep and optimise."""

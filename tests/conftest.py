@@ -1,0 +1,20 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of large real files."""
+    folder = os.environ.get("CITYTRAFFIC_DATA")
+    if not folder:
+        message = "set CITYTRAFFIC_DATA to the folder of real maps and counts to run this test"
+        pytest.skip(message)
+    if not Path(folder, "osm").is_dir():
+        pytest.fail(f"CITYTRAFFIC_DATA is {folder}, which has no osm folder")
+    return Path(folder).resolve()
