@@ -35,7 +35,7 @@ class Boundary:
 
 @dataclass(frozen=True)
 class Closure:
-    """Some lanes of an arc closed for a time. With None, or all of them, nothing enters and the arc empties."""
+    """Some lanes of an arc, closed for a time. With None or all, nothing enters and the arc empties."""
 
     arc: str
     start_s: float = 0.0
