@@ -25,7 +25,7 @@ def is_restriction(tags: dict[str, str]) -> bool:
 class Collector:
     """Keeps the roads, their nodes and the turn restrictions.
 
-    Of two copies of an object the later wins, unless it has no tags: Overpass repeats objects as bare skeletons.
+    Of two copies of an object the later wins, unless it has no tags: Overpass repeats objects without them.
     """
 
     def __init__(self, source: str) -> None:
