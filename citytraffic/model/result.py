@@ -120,7 +120,7 @@ class Result:
         left = cells.total_by_arc(totals.final_vpkm)
         # Vehicles that never got out have waited too.
         served = np.maximum(out, left * cells.size_m / 1000)
-        full = left / cells.count > 0.9 * network.diagram.jam_vpkm
+        full = left > 0.9 * cells.total_by_arc(self.scenario.cell_jam_vpkm)
         return {
             "flow_vph": out * 3600 / self.duration_s,
             "mean_speed_kmh": np.where(served > _TRACE, np.minimum(ratio(km, hours, speed), speed), speed),
@@ -192,7 +192,7 @@ class Result:
                 "frame_s": ("time", np.diff(edges)),
                 "arc": ("cell", network.arcs.index.to_numpy(object)[cells.arc]),
                 "position_m": ("cell", (cells.position + 0.5) * cells.size_m),
-                "jam_vpkm": ("cell", network.diagram.jam_vpkm[cells.arc]),
+                "jam_vpkm": ("cell", self.scenario.cell_jam_vpkm),
             },
             name="density",
             attrs={"units": "veh/km", "demand": self.scenario.demand.description},

@@ -16,6 +16,7 @@ from citytraffic.model.arrays import Floats
 from citytraffic.model.cells import Cells
 from citytraffic.model.checks import MAX_DURATION_S, InputError, check_number
 from citytraffic.model.demand import Demand
+from citytraffic.model.lanes import LaneGroups
 from citytraffic.model.network import Network
 from citytraffic.model.signals import SignalPlan, check_plans
 
@@ -102,6 +103,17 @@ class Scenario:
     def cells(self) -> Cells:
         """The network cut into cells of `cell_size_m`."""
         return Cells.cut(self.network.arcs["length_m"].to_numpy(float), self.cell_size_m)
+
+    @cached_property
+    def lane_groups(self) -> LaneGroups:
+        """The network's lane groups."""
+        return LaneGroups.of(self.network)
+
+    @cached_property
+    def cell_jam_vpkm(self) -> Floats:
+        """The jam density of each cell, over all its lanes and turning pockets."""
+        width = self.lane_groups.cell_width(self.network, self.cells)
+        return self.network.diagram.jam_vpkm[self.cells.arc] * width
 
     @cached_property
     def initial_density(self) -> Floats:

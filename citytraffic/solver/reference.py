@@ -1,0 +1,107 @@
+"""The local multipath scheme in plain numpy: the version to read, and to check and time the kernel against.
+
+Densities are in veh/km, flows in veh/h, and `λ = dt/dx` is in h/km.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from citytraffic.model.arrays import Floats, offsets, ratio, total_by
+from citytraffic.model.diagrams import gap_capacity_vph
+from citytraffic.model.priority import PROTECTED, YIELDING, Priority, phase_states
+from citytraffic.model.scenario import Scenario
+from citytraffic.solver.clock import Clock
+from citytraffic.solver.segments import EXIT, Segments
+
+
+class Reference:
+    """The scheme for a scenario whose demand and plans do not change, without closures or ghost cells."""
+
+    def __init__(self, scenario: Scenario, clock: Clock) -> None:
+        self.scenario, self.clock = scenario, clock
+        self.segments = segments = Segments.of(scenario)
+        order = np.arange(len(segments.arc))
+        segment, self.home = segments.cells(order)
+        self.first = offsets(segments.count)[:-1]
+        self.last = self.first + segments.count - 1
+        self.diagram = segments.diagram.take(segment)
+        self.C, self.c, self.rate = segments.capacities_vph(np.ones(segments.trunks))
+        self.alpha = segments.shares(0)
+
+        self.rho = segments.initial_vehicles(order, 0) * 1000 / scenario.cell_size_m
+        self.mu = self.rho[self.last][segments.source] * self.alpha
+        self.waiting = np.zeros(segments.trunks)
+        self.passed = np.zeros(len(self.mu))
+
+        network = scenario.network
+        self.priority = Priority.under(network, scenario.signals)
+        self.light, part = phase_states(network, scenario.signals)
+        plans = {plan.controller: (plan.cycle_s, plan.offset_s) for plan in scenario.signals}
+        timing = [plans.get(name, (clock.dt, 0.0)) for name in network.movements["controller"]]
+        self.cycle, self.offset = np.reshape(timing, (-1, 2)).T[:, :, None]
+        self.phase_s = part * self.cycle
+        self.phase_start = np.cumsum(self.phase_s, axis=1) - self.phase_s
+        self.gap_columns = network.movements[["lanes", "critical_gap_s", "follow_up_s"]].to_numpy(float).T
+        self.c_gaps = self.gap_capacity(np.zeros(len(self.mu)))
+
+    def green(self, time_s: float) -> tuple[Floats, Floats]:
+        """The fractions of the step in which each link is protected, and in which it gives way."""
+
+        def spent(until_s: float) -> Floats:
+            cycles, rest = np.divmod(until_s - self.offset, self.cycle)
+            return cycles * self.phase_s + np.clip(rest - self.phase_start, 0, self.phase_s)
+
+        part = (spent(time_s + self.clock.dt) - spent(time_s)) / self.clock.dt
+        protected, permitted = np.ones(len(self.mu)), np.zeros(len(self.mu))
+        protected[: len(part)] = (part * (self.light == PROTECTED)).sum(axis=1)
+        permitted[: len(part)] = (part * (self.light == YIELDING)).sum(axis=1)
+        return protected, permitted
+
+    def gap_capacity(self, flux: Floats) -> Floats:
+        """`c_ij` of each link while it gives way to the given flows."""
+        priority, (lanes, critical_gap_s, follow_up_s) = self.priority, self.gap_columns
+        opposing = total_by(priority.mine, priority.weight * flux[priority.other], len(lanes))
+        by_gaps = lanes * gap_capacity_vph(opposing, critical_gap_s, follow_up_s)
+        return np.minimum(self.c, np.pad(by_gaps, (0, len(self.c) - len(lanes))))
+
+    def step(self, step: int) -> None:
+        """One step of the scheme."""
+        first, last, i, j = self.first, self.last, self.segments.source, self.segments.target
+        hours = self.clock.dt / 3600
+        lam = hours * 1000 / self.scenario.cell_size_m
+        demand, supply = self.diagram.demand(self.rho), self.diagram.supply(self.rho)
+
+        # The junction flux. With equal roads it is the paper's (μ/ω)·g(ω_i, ω_j).
+        d, s = (demand[last] / self.C)[i], np.where(j == EXIT, 1, (supply[first] / self.C)[j])
+        multipath = ratio(self.mu, self.rho[last][i]) * self.rate * np.minimum(d, s)
+        protected, permitted = self.green(float(self.clock.time_s(step)))
+        flux = protected * np.minimum(multipath, self.c * s) + permitted * np.minimum(
+            multipath, self.c_gaps * s
+        )
+        if step % self.clock.gap_steps == 0:
+            self.c_gaps = self.gap_capacity(flux)
+
+        # New vehicles take the supply that the junction leaves.
+        entering = total_by(j[j != EXIT], flux[j != EXIT], len(first))
+        trunks = slice(self.segments.trunks)
+        self.waiting += self.scenario.demand.inflow_vph[0] * hours
+        joining = np.minimum(self.waiting / hours, np.maximum(supply[first] - entering, 0)[trunks])
+        self.waiting -= joining * hours
+        entering[trunks] += joining
+
+        # Godunov's scheme along the arcs, with g(ρ₋, ρ₊) = min(demand(ρ₋), supply(ρ₊)).
+        g_in = np.minimum(np.roll(demand, 1), supply)
+        g_in[first] = entering
+        self.rho += lam * (g_in - np.roll(g_in, -1))
+
+        # The last cell holds a density for each movement, and its total is their sum.
+        self.mu += lam * (self.alpha * g_in[last][i] - flux)
+        self.rho[last] = total_by(i, self.mu, len(last))
+        self.passed += flux * hours
+
+    def run(self) -> Floats:
+        """Take all the steps, and return the density of each of the scenario's cells."""
+        for step in range(self.clock.steps):
+            self.step(step)
+        return total_by(self.home, self.rho, len(self.scenario.cells))

@@ -1,0 +1,114 @@
+"""Run a scenario."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from citytraffic.model.arrays import Ints
+from citytraffic.model.checks import InputError, check_number
+from citytraffic.model.result import Result
+from citytraffic.model.scenario import Scenario, check_duration
+from citytraffic.model.signals import plans_at
+from citytraffic.solver.clock import Clock, stable_time_step
+from citytraffic.solver.local import LocalStepper
+from citytraffic.solver.record import Recorder
+from citytraffic.solver.stepper import Conditions, Stepper
+
+SCHEMES = ("local",)
+#: Sums in float32 stay exact enough over this many steps, and Ctrl-C is heard between them.
+_CHUNK_STEPS = 256
+#: A thread needs this many cells to earn the time that it spends waiting for the others.
+_CELLS_PER_THREAD = 40_000
+
+
+def simulate(
+    scenario: Scenario,
+    duration: float | None = None,
+    *,
+    scheme: Literal["local", "global", "classical"] = "local",
+    time_step: float | None = None,
+    dtype: Literal["float32", "float64"] = "float32",
+    frame_interval: float | None = None,
+    detail: tuple[float, float, float] | None = None,
+    threads: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Simulate a scenario.
+
+    Parameters
+    ----------
+    duration
+        Seconds. By default the scenario's own: an hour, or the span of its routes or counts.
+    scheme
+        The paper's local or global multipath scheme, or the classical one.
+    time_step
+        Seconds. By default it comes from the stability condition; one that breaks it is refused.
+    dtype
+        The precision of the state. Totals are always summed in float64.
+    frame_interval
+        Seconds that each recorded frame averages over. By default a minute: less for a short run, and more
+        for a very long one.
+    detail
+        `(start, end, step)` in seconds on the scenario's clock: a period to record in finer frames.
+    threads
+        By default one, or more for a large network. The result does not depend on it.
+    progress
+        Called now and then with the fraction that is done.
+    """
+    began = time.perf_counter()
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"simulate takes a Scenario, such as load returns, not {type(scenario).__name__}.")
+    if scheme not in SCHEMES:
+        raise InputError(f"The scheme is one of {', '.join(SCHEMES)}, not {scheme!r}.")
+    if dtype not in ("float32", "float64", np.float32, np.float64):
+        raise InputError(f"The dtype is 'float32' or 'float64', not {dtype!r}.")
+    duration = scenario.duration_s if duration is None else check_duration(duration)
+    clock = Clock.choose(scenario.start_s, duration, stable_time_step(scenario), time_step)
+    recorder = Recorder(
+        scenario, clock, clock.frame_edges(len(scenario.cells), frame_interval, detail), dtype
+    )
+    stepper = LocalStepper(scenario, clock, dtype, _threads(scenario, threads))
+    drive(scenario, clock, stepper, recorder, progress)
+    frames, totals = recorder.finish(stepper)
+    return Result(scenario, scheme, duration, clock.dt, time.perf_counter() - began, frames, totals)
+
+
+def drive(
+    scenario: Scenario,
+    clock: Clock,
+    stepper: Stepper,
+    recorder: Recorder,
+    progress: Callable[[float], None] | None = None,
+) -> None:
+    """Take every step, stopping where the conditions change or the recorder needs it."""
+    changes = set(_changes(scenario, clock).tolist())
+    for begin, end in pairwise(sorted(changes | recorder.stops)):
+        if begin in changes:
+            # A change takes effect at the nearest step, so the middle of the step is past it.
+            now = float(clock.time_s(begin)) + clock.dt / 2
+            plans = tuple(plans_at(scenario.signals, now).values())
+            stepper.configure(Conditions(scenario.demand.period_at(now), plans, scenario.open_share(now)))
+        for first in range(begin, end, _CHUNK_STEPS):
+            last = min(first + _CHUNK_STEPS, end)
+            recorder.add(stepper.advance(first, last), first, last)
+            if progress:
+                progress(last / clock.steps)
+
+
+def _changes(scenario: Scenario, clock: Clock) -> Ints:
+    times = [scenario.start_s, *scenario.demand.start_s, *(plan.start_s for plan in scenario.signals)]
+    times += [time_s for closure in scenario.closures for time_s in (closure.start_s, closure.end_s)]
+    return np.clip(np.ceil((np.array(times) - clock.start_s) / clock.dt - 0.5), 0, clock.steps).astype(int)
+
+
+def _threads(scenario: Scenario, wanted: int | None) -> int:
+    if wanted is not None:
+        return int(check_number("The number of threads", wanted, 1, 256))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min(cores, 8, len(scenario.cells) // _CELLS_PER_THREAD))

@@ -1,0 +1,116 @@
+"""Arcs as the local scheme sees them: a trunk, and a branch for each lane group.
+
+A trunk parts into its branches at an ordinary junction of the scheme, so a full turning lane blocks the
+traffic beside it only once its queue reaches back to the trunk. An arc with one group is its trunk alone.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from citytraffic.model.arrays import Floats, Ints, offsets, ratio, total_by
+from citytraffic.model.diagrams import Diagram
+from citytraffic.model.scenario import Scenario
+
+EXIT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """Segments, and the links that leave their last cells.
+
+    The first segments are the trunks, in the order of the arcs. The first links are the movements, in their
+    order; then come a link into each branch, and an exit from each trunk on which trips end.
+    """
+
+    scenario: Scenario
+    arc: Ints
+    count: Ints  # cells
+    first: Ints  # the scenario's cell in which it starts
+    width: Floats  # its lanes over those of its arc
+    source: Ints  # [link]: a segment
+    target: Ints  # [link]: a segment, or EXIT
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Segments:
+        """Split the scenario's arcs."""
+        network, cells, groups = scenario.network, scenario.cells, scenario.lane_groups
+        trunks = np.arange(len(network.arcs))
+        bay = groups.bay_cells(network, cells)
+        apart = bay[groups.arc] > 0
+        parent = groups.arc[apart]
+        branches = len(trunks) + np.arange(len(parent))
+        segment_of_group = groups.arc.copy()
+        segment_of_group[apart] = branches
+        exits = np.flatnonzero(scenario.demand.exit_share.any(axis=0))
+        return cls(
+            scenario,
+            arc=np.concatenate((trunks, parent)),
+            count=np.concatenate((cells.count - bay, bay[parent])),
+            first=np.concatenate((cells.first, (cells.last + 1 - bay)[parent])),
+            width=np.concatenate((np.ones(len(trunks)), groups.width[apart])),
+            source=np.concatenate((segment_of_group[groups.of_movement], parent, exits)),
+            target=np.concatenate((network.to_row, branches, np.full(len(exits), EXIT))),
+        )
+
+    @property
+    def trunks(self) -> int:
+        """How many of the segments are trunks."""
+        return len(self.scenario.network.arcs)
+
+    @property
+    def diagram(self) -> Diagram:
+        """The fundamental diagram of each segment."""
+        arc = self.scenario.network.diagram.take(self.arc)
+        return Diagram(arc.kind, arc.speed_kmh, arc.capacity_vph * self.width, arc.jam_vpkm * self.width)
+
+    def cells(self, order: Ints) -> tuple[Ints, Ints]:
+        """With the segments laid end to end in some order: each cell's segment, and its cell in the scenario."""
+        count = self.count[order]
+        segment = np.repeat(order, count)
+        return segment, self.first[segment] + np.arange(len(segment)) - np.repeat(offsets(count)[:-1], count)
+
+    def shares(self, period: int) -> Floats:
+        """The part of its segment's traffic that takes each link."""
+        demand, network = self.scenario.demand, self.scenario.network
+        share, leaves = demand.share[period], demand.exit_share[period]
+        moves, size = self.source[: len(share)], len(self.arc)
+        share = share / total_by(network.from_row, share, self.trunks)[network.from_row]
+        of_arc = total_by(moves, share, size)
+        within = ratio(share, of_arc[moves], 1 / np.bincount(moves, minlength=size)[moves])
+        return np.concatenate(
+            (
+                within * np.where(moves < self.trunks, 1 - leaves[network.from_row], 1),
+                (of_arc * (1 - leaves[self.arc]))[self.trunks :],
+                leaves[self.source[self.target == EXIT]],
+            )
+        )
+
+    def capacities_vph(self, open_share: Floats) -> tuple[Floats, Floats, Floats]:
+        """Under closures: `C` of each segment, and for each link `c_ij` and the rate at which it leaves."""
+        movements = self.scenario.network.movements
+        working = np.where(open_share > 0, open_share, 1)[self.arc]
+        capacity = self.diagram.capacity_vph * working
+        link, rate = capacity[self.source], capacity[self.source]
+        moves = slice(len(movements))
+        own = movements["capacity_vph"].to_numpy(float) * working[self.source[moves]]
+        link[moves] = own * (open_share[self.target[moves]] > 0)
+        rate[moves] *= movements["discharge"].to_numpy(float)
+        return capacity, np.minimum(link, np.append(capacity, np.inf)[self.target]), rate
+
+    def initial_vehicles(self, order: Ints, period: int) -> Floats:
+        """The vehicles in each cell at the start. Branches fill by their traffic, or by width if they must."""
+        scenario, size = self.scenario, len(self.arc)
+        segment, cell = self.cells(order)
+        branches, moves = slice(self.trunks, None), len(scenario.network.movements)
+        by_traffic, by_width = np.ones(size), np.ones(size)
+        by_traffic[branches] = total_by(self.source[:moves], scenario.demand.share[period], size)[branches]
+        by_width[branches] = self.width[branches]
+        for part in by_traffic, by_width:
+            part[branches] /= total_by(self.arc[branches], part[branches], self.trunks)[self.arc[branches]]
+        density = scenario.initial_density[cell]
+        too_full = density * by_traffic[segment] > self.diagram.jam_vpkm[segment]
+        crowded = total_by(self.arc[segment], too_full, self.trunks)[self.arc] > 0
+        return density * np.where(crowded, by_width, by_traffic)[segment] * scenario.cell_size_m / 1000
