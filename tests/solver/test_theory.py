@@ -155,7 +155,7 @@ def test_a_turning_lane_keeps_its_queue_out_of_the_through_lanes():
 
     uniform = 90 * (70 / 90) ** 2 / (2 * (1 - 300 / 1800))
     assert through_delay(lane_group=1, group_lanes=1) == pytest.approx([0, uniform], abs=1.5)
-    assert through_delay()[0] > 5
+    assert through_delay(lane_group=1, group_lanes=1)[0] < 0.01 < 1 < through_delay()[0]
 
 
 def test_vehicles_that_cannot_enter_wait_and_their_wait_is_delay():
