@@ -18,3 +18,12 @@ def data():
     if not Path(folder, "osm").is_dir():
         pytest.fail(f"CITYTRAFFIC_DATA is {folder}, which has no osm folder")
     return Path(folder).resolve()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """With CITYTRAFFIC_NO_SKIPS set, as in CI, a test that cannot run fails."""
+    report = yield
+    if report.skipped and os.environ.get("CITYTRAFFIC_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"skipped: {report.longrepr}"
+    return report

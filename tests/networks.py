@@ -10,7 +10,7 @@ from citytraffic.model.signals import Phase, SignalPlan
 
 
 def scenario(arcs, movements=None, inflow=None, *, conflicts=(), diagram="triangular", **fields):
-    """`arcs` is {id: (from, to, length, lanes[, speed])}; `movements` is {"a>b": {"share": ..., column: ...}}."""
+    """`arcs` is {id: (from, to, length, lanes[, speed])}; `movements` is {"a>b": {column or "share": x}}."""
     movements = movements or {}
     arc_table = pd.DataFrame(
         [(*row, 54.0)[:5] for row in arcs.values()],
@@ -46,7 +46,7 @@ def one_signal(flow_vph, green_s, cycle_s, *, offset_s=0.0, length_m=1000, **fie
 
 
 def random_scenario(seed, diagram="triangular"):
-    """A tangle with loops, parallel arcs, lane groups, lights and priorities, loaded far past its capacity."""
+    """A tangle with loops, parallel arcs, lane groups, lights and priorities, loaded past its capacity."""
     rng = np.random.default_rng(seed)
     nodes, size = rng.integers(2, 7), rng.integers(3, 25)
     arcs = pd.DataFrame(

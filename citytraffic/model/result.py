@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from citytraffic.model.arrays import Floats, ratio, total_by
+from citytraffic.model.demand import SOURCES
 from citytraffic.model.random_delay import random_delay_s
 from citytraffic.model.scenario import Scenario
 
@@ -138,9 +139,14 @@ class Result:
         """A row for each direction of each road. `delay_s` is per vehicle."""
         import geopandas as gpd
 
-        arcs = self.scenario.network.arcs
+        network, source = self.scenario.network, self.scenario.demand.source
+        arcs = network.arcs
+        known = [total_by(network.from_row, source == kind, len(arcs)) > 0 for kind in SOURCES[:2]]
         table = arcs[["name", "highway", "osm_ways", "length_m", "lanes", "speed_kmh"]].assign(
-            **self.arc_measures, from_junction=arcs["from_junction"], to_junction=arcs["to_junction"]
+            **self.arc_measures,
+            from_junction=arcs["from_junction"],
+            to_junction=arcs["to_junction"],
+            source=np.select(known, SOURCES[:2], SOURCES[2]),
         )
         return gpd.GeoDataFrame(table.reset_index(), geometry=arcs["geometry"].to_numpy(), crs="EPSG:4326")
 

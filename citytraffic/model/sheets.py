@@ -74,7 +74,8 @@ class Sheet:
                 return row, {key: column for column, key in enumerate(keys) if key}
             missing = min(missing or lacks, lacks, key=len)
         raise InputError(
-            f"{self.source}: no column is called {(missing or wanted)[0]!r}. The header needs {', '.join(wanted)}."
+            f"{self.source}: no column is called {(missing or wanted)[0]!r}. "
+            f"The header needs {', '.join(wanted)}."
         )
 
     def body(self, header: int) -> Iterator[int]:
@@ -85,7 +86,7 @@ class Sheet:
                 yield row
 
     def number(self, row: int, column: int | None) -> float | None:
-        """The number in a cell, or None if it is empty. `1,234` is read only if the file shows what it means."""
+        """The number in a cell, or None. `1,234` is read only if the file shows what it means."""
         text = self.cell(row, column)
         if not text:
             return None

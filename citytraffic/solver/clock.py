@@ -54,8 +54,8 @@ class Clock:
         steps = max(1, round(duration_s / dt))
         if steps > MAX_STEPS:
             raise InputError(
-                f"{duration_s:g} s in steps of {dt:.3g} s is {steps:,} steps, and the limit is {MAX_STEPS:,}. "
-                "Choose a shorter duration or larger cells."
+                f"{duration_s:g} s in steps of {dt:.3g} s is {steps:,} steps, "
+                f"and the limit is {MAX_STEPS:,}. Choose a shorter duration or larger cells."
             )
         if abs(steps * dt - duration_s) > _ROUNDING * duration_s:
             raise InputError(

@@ -3,34 +3,63 @@
 from __future__ import annotations
 
 import ctypes
+import logging
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import njit, types
+from numba.core import event
 from numba.extending import intrinsic
 
 from citytraffic.model.arrays import Ints
 
+_intrinsic: Any = intrinsic  # its annotations count the typing context as an argument
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 # The flags let min and max become single vector instructions, but never reorder a sum. The loops allocate
 # nothing, so they run without numba's reference counts, which would make every slice an atomic operation.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nnan", "nsz"}, "_nrt": False}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"nnan", "nsz"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def compiled(function: _F) -> _F:
     """Compile a loop that allocates nothing, and keep it on disk."""
-    return njit(cache=True, **_OPTIONS)(function)
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder can be written, so each process compiles for itself
+        return njit(**_OPTIONS)(function)
 
 
 def inner(function: _F) -> _F:
     """Compile a loop that only other compiled loops call."""
-    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
 
 
-@intrinsic
+class _Announcer(event.Listener):
+    """Says why the first run is slow. A loop that comes from the disk raises no event."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("citytraffic."):
+            self.said = True
+            logging.getLogger("citytraffic").warning("Compiling the solver. Later runs will skip this.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+@_intrinsic
 def _atomic_add(_: Any, counter: Any, amount: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         array = context.make_array(signature.args[0])(context, builder, args[0])
@@ -39,7 +68,7 @@ def _atomic_add(_: Any, counter: Any, amount: Any) -> Any:
     return types.int64(counter, types.int64), build
 
 
-@intrinsic
+@_intrinsic
 def _call(_: Any, address: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.call(builder.inttoptr(args[0], ir.FunctionType(ir.IntType(32), []).as_pointer()), [])

@@ -31,7 +31,7 @@ class Ledger(NamedTuple):
 def harvest(
     ledger: Ledger, wiring: Wiring, cells: CellState, roads: Roads, links: Links, dt: float, tally: Tally
 ) -> None:
-    """Add the sums to `tally` and clear them. A cell's outflow follows from conservation, so no loop sums it."""
+    """Add the sums to `tally` and clear them. A cell's outflow follows from conservation."""
     for segment in range(len(ledger.arc)):
         tally.arc_entered[ledger.arc[segment]] += roads.entered[segment]
         tally.arc_waiting_s[ledger.arc[segment]] += roads.waiting_steps[segment] * dt

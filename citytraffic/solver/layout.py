@@ -18,7 +18,7 @@ _BLOCK_SEGMENTS = 256
 
 
 class Wiring(NamedTuple):
-    """The kernel's indices. Those that it gathers with are unsigned, which spares a test for negative ones."""
+    """The kernel's indices. Those that it gathers with are unsigned, to spare a test for negative ones."""
 
     thread_blocks: Ints  # where each thread's blocks start
     block_segments: Ints  # where each block's segments start

@@ -55,7 +55,7 @@ def unlit_greens(network: Network) -> tuple[Floats, Floats]:
 def switch_lights(
     lights: Lights, low: int, high: int, time_s: float, dt: float, protected: Floats, permitted: Floats
 ) -> None:
-    """Write `green_ij(t)` for controllers `low` to `high`: the fractions of this step in each kind of green."""
+    """Write `green_ij(t)` for controllers `low` to `high`: the part of this step in each kind of green."""
     for controller in range(low, high):
         if time_s + dt <= lights.due_s[controller]:
             continue

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -46,6 +47,7 @@ class LocalStepper:
         widest = np.diff(layout.wiring.first_cell[layout.wiring.block_segments]).max()
         self._scratch = np.zeros((threads, 2, max(int(widest), len(self._starts.arcs)) + 64), dtype)
         self._conditions: Conditions | None = None
+        self._held: Floats = np.zeros(segments.trunks)
         self._fill()
 
     def configure(self, conditions: Conditions) -> None:
@@ -85,7 +87,16 @@ class LocalStepper:
             self._real(self._ends.flow_vph(times) * dt / 3600),
         )
         wiring, state = self._layout.wiring, (self._cells, self._roads, self._links)
-        arguments = self._run, wiring, *self._diagrams, *state, self._gaps, self._lights, edges, self._scratch
+        arguments: Any = (
+            self._run,
+            wiring,
+            *self._diagrams,
+            *state,
+            self._gaps,
+            self._lights,
+            edges,
+            self._scratch,
+        )
         others = [
             self._pool.submit(kernel.advance, *arguments, thread, first, last)
             for thread in range(1, self._run.threads)
@@ -135,7 +146,6 @@ class LocalStepper:
             supply=np.ones(size + len(self._ends.arcs) + 1, self._dtype),
             waiting=np.zeros(size),  # float64, since a long queue grows by tiny amounts
         )
-        self._held = np.zeros(segments.trunks)
         diagram, moves = segments.diagram.take(order), len(scenario.network.movements)
         self._ledger = Ledger(
             arc=segments.arc[order],
@@ -158,7 +168,7 @@ class LocalStepper:
         self._links.rate[:] = rate[layout.links] * hours
         diagram, cell_km = segments.diagram, self._scenario.cell_size_m / 1000
         # Supply ends a few roundings short of the jam, so that rounding cannot carry a cell past it.
-        jam = diagram.jam_vpkm * cell_km * (1 - 8 * float(np.finfo(self._dtype).eps))
+        jam = diagram.jam_vpkm * cell_km * (1 - 8 * np.spacing(self._real(1)).item())
         forward = diagram.speed_kmh * hours / cell_km
         backward = forward / jam if self._run.parabolic else diagram.wave_kmh * hours / cell_km
         columns = self._real([forward, backward, capacity * hours, jam])

@@ -67,7 +67,7 @@ class Segments:
         return Diagram(arc.kind, arc.speed_kmh, arc.capacity_vph * self.width, arc.jam_vpkm * self.width)
 
     def cells(self, order: Ints) -> tuple[Ints, Ints]:
-        """With the segments laid end to end in some order: each cell's segment, and its cell in the scenario."""
+        """With the segments end to end in some order: each cell's segment, and its cell in the scenario."""
         count = self.count[order]
         segment = np.repeat(order, count)
         return segment, self.first[segment] + np.arange(len(segment)) - np.repeat(offsets(count)[:-1], count)
@@ -101,7 +101,7 @@ class Segments:
         return capacity, np.minimum(link, np.append(capacity, np.inf)[self.target]), rate
 
     def initial_vehicles(self, order: Ints, period: int) -> Floats:
-        """The vehicles in each cell at the start. Branches fill by their traffic, or by width if they must."""
+        """The vehicles in each cell at the start. Branches fill by their traffic, or else by width."""
         scenario, size = self.scenario, len(self.arc)
         segment, cell = self.cells(order)
         branches, moves = slice(self.trunks, None), len(scenario.network.movements)

@@ -1,0 +1,119 @@
+"""Congestion-aware shortest paths over the movements."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from citytraffic.model.arrays import Bools, Floats, Ints, offsets, total_by
+from citytraffic.model.demand import Paths
+from citytraffic.model.lanes import LaneGroups
+from citytraffic.model.network import Network
+from citytraffic.model.priority import Priority
+from citytraffic.model.signals import SignalPlan
+
+#: Drivers shun side streets: a second there feels this much longer.
+_FELT_TIME = {"living_street": 2.5, "service": 2.5, "residential": 1.6, "unclassified": 1.4, "tertiary": 1.15}
+_KERB_TURN_S, _ACROSS_TURN_S, _UTURN_S = 4.0, 9.0, 30.0
+_SIGNAL_S, _GIVE_WAY_S = 15.0, 4.0
+_CONGESTION_S = 60.0
+_TREE_VALUES = 2_000_000
+
+
+class Router:
+    """Routes on a graph whose nodes are arcs and whose edges are movements, so that bans hold."""
+
+    def __init__(self, network: Network, plans: Iterable[SignalPlan], closed: Bools | None = None) -> None:
+        self.network, self._groups = network, LaneGroups.of(network)
+        arcs, movements = network.arcs, network.movements
+        self.drive_s = arcs["length_m"].to_numpy(float) * 3.6 / network.diagram.speed_kmh
+        felt_s = self.drive_s * arcs["highway"].map(_FELT_TIME).fillna(1).to_numpy(float)
+        across = "left" if network.drive_on == "right" else "right"
+        turn_s = movements["turn"].map({"through": 0, across: _ACROSS_TURN_S, "uturn": _UTURN_S})
+        self._free_s = felt_s[network.to_row] + turn_s.fillna(_KERB_TURN_S).to_numpy(float)
+        self._lit = (movements["controller"] != "").to_numpy()
+        self._open = np.ones(len(movements), bool) if closed is None else ~closed[network.to_row]
+        self.retime(plans)
+
+    def retime(self, plans: Iterable[SignalPlan]) -> None:
+        """Use other signal plans from now on."""
+        self._priority = Priority.under(self.network, plans)
+
+    def load(self, flow_vph: Floats) -> Floats:
+        """Flow over capacity for each movement, or for the arc that it enters if that is higher."""
+        network = self.network
+        entering = total_by(network.to_row, flow_vph, len(network.arcs)) / network.diagram.capacity_vph
+        return np.maximum(self._priority.saturation(flow_vph, self._groups), entering[network.to_row])
+
+    def trees(self, origins: Ints, flow_vph: Floats) -> Iterator[tuple[slice, Floats, Ints]]:
+        """For some origins at a time: their places, the cost to each arc, and the arc before it."""
+        network, priority, x = self.network, self._priority, self.load(flow_vph)
+        red = np.clip(1 - priority.protected - priority.permitted, 0, 1)
+        cost = self._free_s + self._lit * 2 * _SIGNAL_S * red + _GIVE_WAY_S * priority.permitted
+        # Steep near capacity, and linear beyond it, so that one bad guess cannot empty a road.
+        low = np.minimum(x, 1)
+        cost += (
+            (_CONGESTION_S + 0.3 * self._free_s)
+            * (low**4 + 4 * (x - low))
+            * np.where(red + priority.permitted > 0, 1, 0.4)
+        )
+        size, keep = len(network.arcs), self._open
+        ends = network.from_row[keep].astype(np.int32), network.to_row[keep].astype(np.int32)
+        graph = csr_array((cost[keep], ends), shape=(size, size))
+        batch = max(1, _TREE_VALUES // size)
+        for first in range(0, len(origins), batch):
+            at = slice(first, first + batch)
+            cost_s, before = dijkstra(graph, indices=origins[at], return_predecessors=True)
+            yield at, cost_s, before
+
+    def movement_flow(self, paths: Paths) -> Floats:
+        """The flow that some paths put on each movement."""
+        return flow_on_movements(self.network, paths, paths.movements(self.network))
+
+
+def flow_on_movements(network: Network, paths: Paths, taken: Ints) -> Floats:
+    """The flow on each movement, where `taken` is `paths.movements(network)`."""
+    return total_by(taken + 1, np.repeat(paths.flow_vph, np.diff(paths.start)), len(network.movements) + 1)[
+        1:
+    ]
+
+
+def trace(before: Ints, tree: Ints, destination: Ints, flow_vph: Floats) -> Paths:
+    """The paths to some destinations, each in its own row of `before`."""
+    alive, arc = np.arange(len(tree)), destination
+    steps, count = [], np.zeros(len(tree), np.int64)
+    while len(alive):
+        steps.append((alive, arc))
+        count[alive] += 1
+        arc = before[tree[alive], arc]
+        alive, arc = alive[arc >= 0], arc[arc >= 0]
+    start = offsets(count)
+    arcs = np.empty(start[-1], np.int32)
+    for back, (alive, arc) in enumerate(steps, 1):
+        arcs[start[alive + 1] - back] = arc
+    return Paths(start, arcs, flow_vph)
+
+
+def joined(parts: Sequence[Paths]) -> Paths:
+    """Several sets of paths as one."""
+    return Paths(
+        offsets(np.concatenate([np.diff(part.start) for part in parts])),
+        np.concatenate([part.arcs for part in parts]),
+        np.concatenate([part.flow_vph for part in parts]),
+    )
+
+
+def distinct(paths: Paths) -> Paths:
+    """The same traffic, with paths that drive the same arcs as one."""
+    # A shortest path holds no arc twice, so a sum of random numbers tells paths apart.
+    noise = np.random.default_rng(0).integers(2**63, size=paths.arcs.max() + 1, dtype=np.uint64)
+    key = np.add.reduceat(noise[paths.arcs], paths.start[:-1]) + 3 * noise[paths.origin]
+    _, first, same = np.unique(key, return_index=True, return_inverse=True)
+    keep = np.zeros(len(paths), bool)
+    keep[first] = True
+    count = np.diff(paths.start)
+    flow = total_by(first[same], paths.flow_vph, len(paths))
+    return Paths(offsets(count[keep]), paths.arcs[np.repeat(keep, count)], flow[keep])

@@ -1,0 +1,65 @@
+"""The result files of a run."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import shapely
+
+from citytraffic.formats.files import write_csv
+from citytraffic.formats.scenario_file import write_scenario
+from citytraffic.formats.signals_csv import signals_table
+from citytraffic.model.result import Result
+
+SCENARIO_FILE = "scenario.zip"
+SUMMARY_FILE = "summary.json"
+_ARC_COLUMNS = [
+    *("arc", "name", "highway", "osm_ways", "length_m", "lanes", "speed_kmh"),
+    *("flow_vph", "mean_speed_kmh", "delay_s", "max_queue_m", "geometry"),
+]
+#: Shares keep enough digits to sum to one, and positions to a centimetre.
+_DECIMALS = {"share": 9, "lon": 7, "lat": 7}
+
+
+def write_results(result: Result, folder: Path) -> None:
+    """Write every file but the map."""
+    scenario = result.scenario
+    (folder / SUMMARY_FILE).write_text(json.dumps(result.summary, indent=2) + "\n", "utf-8")
+    arcs = pd.DataFrame(result.arcs).assign(geometry=shapely.to_wkt(result.arcs.geometry.to_numpy(), 7))
+    write_csv(rounded(arcs[list(dict.fromkeys([*_ARC_COLUMNS, *arcs]))]), folder / "arcs.csv")
+    write_csv(rounded(pd.DataFrame(result.movements).drop(columns="geometry")), folder / "movements.csv")
+    write_csv(signals_table(scenario.signals), folder / "signals.csv")
+    write_csv(rounded(scenario.network.report), folder / "report.csv")
+    _write_geopackage(result, folder / "network.gpkg")
+    result.density.to_netcdf(folder / "density.nc", engine="scipy")
+    if result.duration_s != scenario.duration_s:
+        scenario = replace(scenario, duration_s=result.duration_s)
+    write_scenario(scenario, folder / SCENARIO_FILE)
+
+
+def rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """A table without digits that mean nothing."""
+    return table.round({name: _DECIMALS.get(name, 4) for name in table.select_dtypes("float")})
+
+
+def _write_geopackage(result: Result, path: Path) -> None:
+    import pyogrio
+
+    notes = {"demand": result.scenario.demand.description}
+    notes["attribution"] = str(result.scenario.network.meta.get("attribution", ""))
+    # A GeoPackage records when it was written, which would make equal runs give different files.
+    before = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
+    try:
+        for layer, table, kind in (
+            ("arcs", result.arcs, "LineString"),
+            ("movements", result.movements, "Point"),
+        ):
+            pyogrio.write_dataframe(table, path, layer=layer, geometry_type=kind, layer_metadata=notes)
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise OSError(str(error)) from None
+    finally:
+        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": before})
