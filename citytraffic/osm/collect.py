@@ -30,7 +30,6 @@ class Collector:
 
     def __init__(self, source: str) -> None:
         self.source = source
-        self.notes: list[str] = []
         self.road_nodes: set[int] = set()
         # Most of a map's nodes are not on roads, and that is known only at the end, so they are kept compact.
         self._ids = array("q")
@@ -88,6 +87,9 @@ class Collector:
         if -180 <= west < east <= 180 and -90 <= south < north <= 90:
             self._boxes.append(shapely.box(west, south, east, north))
 
+    def restrictions(self) -> list[Relation]:
+        return [self._restrictions[id] for id in sorted(self._restrictions)]
+
     def finish(self, title: str) -> Extract:
         """Return what was gathered, or refuse a map that has no road to draw."""
         if not self._ways:
@@ -100,7 +102,7 @@ class Collector:
                 "end an Overpass query with `(._;>;); out;`."
             )
         node_tags = {id: self._node_tags[id] for id in sorted(self._node_tags.keys() & nodes.keys())}
-        notes = list(self.notes)
+        notes = []
         if self._ids_by_position:
             notes.append("The roads came without node ids, so they were joined where their points coincide.")
         if self._has_way_geometry and not node_tags:
@@ -114,7 +116,7 @@ class Collector:
             nodes=nodes,
             node_tags=node_tags,
             ways=ways,
-            restrictions=[self._restrictions[id] for id in sorted(self._restrictions)],
+            restrictions=self.restrictions(),
             area=shapely.union_all(self._boxes) if self._boxes else None,
             notes=tuple(notes),
         )

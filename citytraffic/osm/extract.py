@@ -10,7 +10,10 @@ if TYPE_CHECKING:
 
 
 class Way(NamedTuple):
-    """A way with a `highway` tag. A clipped extract may lack some of its nodes."""
+    """A way with a `highway` tag. A clipped extract may lack some of its nodes.
+
+    From an osmnx graph a way can come in several pieces, which share its id.
+    """
 
     id: int
     nodes: tuple[int, ...]
@@ -51,6 +54,7 @@ class Extract:
         Sorted by id. Footways, paths and the like may be left out; no access rule is applied yet.
     area
         The polygon that was asked for or that the file declares, in lon/lat, if there is one.
+        Ways that cross its edge are not cut.
     country
         ISO 3166-1 alpha-2 in capitals, if the source tells it.
     notes
