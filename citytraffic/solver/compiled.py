@@ -39,7 +39,8 @@ def compiled(function: _F) -> _F:
 
 def inner(function: _F) -> _F:
     """Compile a loop that only other compiled loops call."""
-    return njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
+    options: dict[str, Any] = {"no_cpython_wrapper": True, **_OPTIONS}
+    return njit(**options)(function)
 
 
 class _Announcer(event.Listener):

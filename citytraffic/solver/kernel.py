@@ -240,9 +240,9 @@ def advance(
     lights: Lights,
     edges: Edges,
     scratch: Floats,
-    thread: int,
     first_step: int,
     last_step: int,
+    thread: int,
 ) -> None:
     """Take some steps on one thread's blocks."""
     blocks = range(wiring.thread_blocks[thread], wiring.thread_blocks[thread + 1])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -87,22 +88,11 @@ class LocalStepper:
             self._real(self._ends.flow_vph(times) * dt / 3600),
         )
         wiring, state = self._layout.wiring, (self._cells, self._roads, self._links)
-        arguments: Any = (
-            self._run,
-            wiring,
-            *self._diagrams,
-            *state,
-            self._gaps,
-            self._lights,
-            edges,
-            self._scratch,
-        )
-        others = [
-            self._pool.submit(kernel.advance, *arguments, thread, first, last)
-            for thread in range(1, self._run.threads)
-            if self._pool
-        ]
-        kernel.advance(*arguments, 0, first, last)
+        rules = self._gaps, self._lights, edges
+        arguments: tuple[Any, ...] = self._run, wiring, *self._diagrams, *state, *rules, self._scratch
+        work: Any = partial(kernel.advance, *arguments, first, last)
+        others = [self._pool.submit(work, k) for k in range(1, self._run.threads) if self._pool]
+        work(0)
         for other in others:
             other.result()
 

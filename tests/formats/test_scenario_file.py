@@ -1,0 +1,56 @@
+import json
+import zipfile
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import citytraffic as ct
+from citytraffic.formats.files import staged, write_csv
+from citytraffic.model.scenario import Boundary, Closure
+from tests.networks import one_signal, random_scenario
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_saved_scenario_runs_the_same(tmp_path, seed):
+    case = replace(random_scenario(seed), closures=[Closure("a0", 30), Closure("a1", 5, 50, 1)], start_s=10)
+    ct.save(case, tmp_path / "case.zip")
+    again = ct.load(tmp_path / "case.zip")
+    assert (again.signals, again.closures) == (case.signals, case.closures)
+    pd.testing.assert_frame_equal(again.network.movements, case.network.movements)
+    np.testing.assert_array_equal(ct.simulate(again, 120).density, ct.simulate(case, 120).density)
+
+
+def test_a_newer_or_damaged_file_is_refused(tmp_path):
+    path = tmp_path / "case.zip"
+    ct.save(one_signal(600, 30, 60), path)
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(ct.InputError, match=r"case\.zip: .*cut off"):
+        ct.load(path)
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("scenario.json", json.dumps({"format": "citytraffic scenario", "version": 99}))
+    with pytest.raises(ct.InputError, match="format version 99"):
+        ct.load(path)
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path):
+    path, case = tmp_path / "case.zip", one_signal(0, 30, 60)
+    ct.save(case, path)
+    before = path.read_bytes()
+    with pytest.raises(ct.InputError, match="Python function"):
+        ct.save(replace(case, boundaries=[Boundary("in", "start", lambda t: 10)]), path)
+    with pytest.raises(KeyboardInterrupt), staged(tmp_path) as scratch:
+        (scratch / "case.zip").write_text("half")
+        raise KeyboardInterrupt
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
+
+
+def test_formulas_stay_text_and_ids_stay_ids(tmp_path):
+    names = ["=1+1", "+x", "-x", "@x", " =x", "Via -1"]
+    write_csv(
+        pd.DataFrame({"name": names, "osm_ways": "-5 -6", "arc": "=a", "lon": -1.5}), tmp_path / "a.csv"
+    )
+    table = pd.read_csv(tmp_path / "a.csv")
+    assert table["name"].tolist() == ["'" + name for name in names[:-1]] + names[-1:]
+    assert table.iloc[0, 1:].tolist() == ["-5 -6", "'=a", -1.5]
