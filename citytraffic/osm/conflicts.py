@@ -1,0 +1,62 @@
+"""Which movements of a junction cross or merge."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from citytraffic.osm.draft import Draft, Junction, Link, Movement
+
+#: A link, and whether it is the end at which traffic enters the junction.
+Port = tuple[Link, bool]
+
+
+def meeting_pairs(draft: Draft, junction: Junction) -> list[tuple[Movement, Movement, str]]:
+    """Each pair of movements whose paths meet, with "cross" or "merge".
+
+    Approaches and exits lie on a circle round the junction, and each movement is a chord of it. Two paths must
+    cross exactly when their chords do, which also lets opposing turns across traffic pass each other.
+    """
+    movements = draft.movements[junction]
+    if junction.nodes[0] not in draft.leaving or len({m.source.link for m in movements}) < 2:
+        return []
+    order = {port: i for i, port in enumerate(_ports(draft, junction.nodes[0], None, {junction.nodes[0]}))}
+    chords = [(order[m.source.link, True], order[m.target.link, False]) for m in movements]
+    pairs = []
+    for i, (enter, leave) in enumerate(chords):
+        low, high = min(enter, leave), max(enter, leave)
+        for j in range(i + 1, len(chords)):
+            other_enter, other_leave = chords[j]
+            if other_enter == enter:
+                continue
+            if other_leave == leave:
+                pairs.append((movements[i], movements[j], "merge"))
+            elif (low < other_enter < high) != (low < other_leave < high):
+                pairs.append((movements[i], movements[j], "cross"))
+    return pairs
+
+
+def _ports(draft: Draft, node: int, came_by: Link | None, seen: set[int]) -> Iterator[Port]:
+    """Walk round the outside of a junction's inner links, towards the kerb side, and list what is passed."""
+    ends = [(link, True) for link in draft.arriving[node]] + [(link, False) for link in draft.leaving[node]]
+
+    def position(port: Port) -> tuple[float, int, bool]:
+        link, enters = port
+        beside = link.nodes[-2] if enters else link.nodes[1]
+        if draft.xy[beside] == draft.xy[node]:
+            outward = link.end_heading + 180 if enters else link.start_heading
+        else:
+            outward = draft.heading(node, beside)
+        # Clockwise, a two-way road's approach comes just before its exit where traffic keeps right.
+        return round(outward * draft.kerb_sign % 360, 6), beside, not enters
+
+    ends.sort(key=position)
+    if came_by:
+        start = next(i for i, (link, enters) in enumerate(ends) if link is came_by)
+        ends = ends[start + 1 :] + ends[:start]
+    for link, enters in ends:
+        beyond = link.start if enters else link.end
+        if not link.inner:
+            yield link, enters
+        elif beyond not in seen:
+            seen.add(beyond)
+            yield from _ports(draft, beyond, link, seen)

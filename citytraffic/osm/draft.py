@@ -1,0 +1,244 @@
+"""What the passes of the import hand to each other."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from citytraffic.osm.extract import Extract
+
+if TYPE_CHECKING:
+    from citytraffic.osm.road_classes import RoadClass
+
+Point = tuple[float, float]
+Arrows = tuple[frozenset[str], ...]
+
+#: Headings are taken over this distance, so that a kink at the kerb does not decide a turn.
+HEADING_M = 25.0
+
+
+@dataclass(slots=True, eq=False)
+class Road:
+    """One direction of one way. `arrows` are the markings of its lanes, from left to right."""
+
+    way: int
+    forward: bool
+    highway: str
+    name: str
+    rank: float
+    lanes: int
+    speed_kmh: float
+    lanes_guessed: bool
+    speed_guessed: bool
+    arrows: Arrows
+    oneway: bool
+    ring: bool
+    tags: Mapping[str, str]
+    way_nodes: tuple[int, ...]
+
+
+@dataclass(slots=True, eq=False)
+class Link:
+    """One direction of a street, between nodes where drivers have a choice.
+
+    `roads[i]` joins `nodes[i]` to `nodes[i + 1]`, and `at_m[i]` is the distance to `nodes[i]`. An `inner` link
+    lies inside a joined junction.
+    """
+
+    nodes: list[int]
+    roads: list[Road]
+    at_m: list[float]
+    start: int
+    end: int
+    length_m: float
+    start_heading: float = 0.0
+    end_heading: float = 0.0
+    reverse: Link | None = None
+    inner: bool = False
+    gate_in: bool = False
+    gate_out: bool = False
+
+
+@dataclass(slots=True, eq=False)
+class Junction:
+    """The nodes that drivers see as one junction, and the ids of the lights that control it."""
+
+    nodes: list[int]
+    lights: list[int] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class Passage:
+    """A link as driven after `history`. Only a restriction via ways gives a link more than one."""
+
+    history: tuple[Link, ...]
+    turns: list[Turn] = field(default_factory=list)
+    arcs: list[Arc] = field(default_factory=list)
+
+    @property
+    def link(self) -> Link:
+        return self.history[-1]
+
+
+@dataclass(slots=True, eq=False)
+class Turn:
+    """A legal path through a junction. `angle` is clockwise; a `spare` turn is kept only if it is needed."""
+
+    onto: Passage
+    inside: tuple[Link, ...]
+    angle: float
+    kind: str
+    spare: bool
+
+
+@dataclass(slots=True, eq=False)
+class Arc:
+    """The part of a link from `nodes[first]` to `nodes[last]`: a row of `Network.arcs`."""
+
+    link: Link
+    first: int
+    last: int
+    road: Road
+    lanes: int
+    speed_kmh: float
+    length_m: float
+    bay_m: float = math.inf
+    before: list[Point] = field(default_factory=list)
+    after: list[Point] = field(default_factory=list)
+    id: str = ""
+    row: int = 0
+
+    @property
+    def first_road(self) -> Road:
+        return self.link.roads[self.first]
+
+    @property
+    def last_road(self) -> Road:
+        return self.link.roads[self.last - 1]
+
+
+@dataclass(slots=True, eq=False)
+class Movement:
+    """A row of `Network.movements`."""
+
+    source: Arc
+    target: Arc
+    inside: tuple[Link, ...]
+    heading: float
+    angle: float
+    turn: str
+    lanes: int = 1
+    lane_group: int = 0
+    group_lanes: int = 1
+    discharge: float = 1.0
+    gives_way: bool = False
+    critical_gap_s: float = 4.5
+    follow_up_s: float = 2.5
+    id: str = ""
+
+
+class Conflict(NamedTuple):
+    """A row of `Network.conflicts`."""
+
+    movement: Movement
+    other: Movement
+    kind: str
+    weight: float
+
+
+@dataclass(eq=False, repr=False)
+class Draft:
+    """A network in the making. Each group of fields is filled by the pass named above it."""
+
+    extract: Extract
+    classes: Mapping[str, RoadClass]
+    drive_on: Literal["right", "left"] = "right"
+    report: list[tuple[str, str, str, str, float, float]] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)
+    # apply_overrides
+    signal_overrides: dict[int, bool] = field(default_factory=dict)
+    turn_overrides: dict[tuple[int, int], bool] = field(default_factory=dict)
+    # read_roads: positions in metres, the road from each node to each neighbour, and where ways are cut off
+    xy: dict[int, Point] = field(default_factory=dict)
+    onward: dict[int, dict[int, Road]] = field(default_factory=dict)
+    neighbours: dict[int, dict[int, Road]] = field(default_factory=dict)
+    cut: dict[int, float] = field(default_factory=dict)
+    # read_restrictions: sequences of nodes that no car may drive
+    banned_nodes: list[tuple[int, ...]] = field(default_factory=list)
+    # trace_links
+    links: list[Link] = field(default_factory=list)
+    leaving: dict[int, list[Link]] = field(default_factory=dict)
+    arriving: dict[int, list[Link]] = field(default_factory=dict)
+    bans: list[tuple[Link, ...]] = field(default_factory=list)
+    # join_junctions and place_lights
+    junction_at: dict[int, Junction] = field(default_factory=dict)
+    crossings: dict[int, Junction] = field(default_factory=dict)
+    # find_turns
+    passages: list[Passage] = field(default_factory=list)
+    # cut_arcs
+    arcs: list[Arc] = field(default_factory=list)
+    movements: dict[Junction, list[Movement]] = field(default_factory=dict)
+    # settle_priority
+    conflicts: list[Conflict] = field(default_factory=list)
+    control: dict[Junction, str] = field(default_factory=dict)
+
+    @property
+    def far_side(self) -> str:
+        """The turn that crosses oncoming traffic."""
+        return "left" if self.drive_on == "right" else "right"
+
+    @property
+    def kerb_sign(self) -> int:
+        """The sign of the angle of a kerb-side turn."""
+        return 1 if self.drive_on == "right" else -1
+
+    def note(self, action: str, topic: str, message: str, ids: str = "", at: int | None = None) -> None:
+        """Add a row to the report, placed at the node `at`."""
+        nowhere = (math.nan, math.nan)
+        lon, lat = nowhere if at is None else self.extract.nodes.get(at, nowhere)
+        self.report.append((action, topic, message, ids, lon, lat))
+
+    def tags_at(self, node: int) -> Mapping[str, str]:
+        return self.extract.node_tags.get(node, {})
+
+    def heading(self, a: int, b: int) -> float:
+        """The compass heading from one node to another."""
+        return heading(self.xy[a], self.xy[b])
+
+    def point_on(self, link: Link, at_m: float) -> Point:
+        """The position some way along a link, or that of its nearer end."""
+        if at_m <= 0 or at_m >= link.length_m:
+            return self.xy[link.start if at_m <= 0 else link.end]
+        i = bisect_right(link.at_m, at_m) - 1
+        part = (at_m - link.at_m[i]) / (link.at_m[i + 1] - link.at_m[i])
+        return between(self.xy[link.nodes[i]], self.xy[link.nodes[i + 1]], part)
+
+    def heading_into(self, link: Link, index: int) -> float:
+        """The heading of traffic that comes up to a node of a link."""
+        return heading(self.point_on(link, link.at_m[index] - HEADING_M), self.xy[link.nodes[index]])
+
+
+def heading(a: Point, b: Point) -> float:
+    """Degrees clockwise from north, from 0 to 360."""
+    return math.degrees(math.atan2(b[0] - a[0], b[1] - a[1])) % 360
+
+
+def between(a: Point, b: Point, part: float) -> Point:
+    return a[0] + part * (b[0] - a[0]), a[1] + part * (b[1] - a[1])
+
+
+def swing(before: float, after: float) -> float:
+    """The change from one heading to another, from -180 (left) to 180 (right).
+
+    It is rounded so that noise in the last digit cannot break a tie one way on a map and the other way on its
+    mirror image.
+    """
+    return round(((after - before + 180) % 360 - 180) * 1e4) / 1e4
+
+
+def osm_ids(kind: str, ids: Iterable[int]) -> str:
+    """Ids as the report lists them, each once: "way/12 way/7"."""
+    return " ".join(f"{kind}/{number}" for number in dict.fromkeys(ids))

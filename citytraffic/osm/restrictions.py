@@ -1,0 +1,215 @@
+"""Turn restrictions and barriers, as sequences of nodes that no car may drive."""
+
+from __future__ import annotations
+
+
+from itertools import groupby, pairwise
+
+from citytraffic.osm import tags as read
+from citytraffic.osm.draft import Draft, osm_ids, swing
+from citytraffic.osm.extract import Relation
+
+Route = tuple[int, ...]
+
+_ANGLES = {"left_turn": -90, "right_turn": 90, "straight_on": 0, "u_turn": 180, "entry": None, "exit": None}
+_HOURS = ("hour_on", "hour_off", "day_on", "day_off", "time")
+_SOLID_BARRIERS = frozenset(
+    {
+        "bollard",
+        "block",
+        "bus_trap",
+        "sump_buster",
+        "cycle_barrier",
+        "jersey_barrier",
+        "planter",
+        "chain",
+        "debris",
+    }
+)
+
+
+class _NotApplied(Exception):
+    """Why a restriction is left out."""
+
+
+def read_restrictions(draft: Draft) -> None:
+    """Turn each restriction on the cars' roads into banned routes, and report the ones that cannot be."""
+    ways = {road.way: road.way_nodes for onward in draft.onward.values() for road in onward.values()}
+    elsewhere, found, applied = [], 0, 0
+    for relation in draft.extract.restrictions:
+        members = [m for m in relation.members if m.role in ("from", "via", "to")]
+        missing = [m for m in members if m.id not in (ways if m.kind == "way" else draft.neighbours)]
+        try:
+            # "Only onto a road that is not in the model" would leave no way on, so it is left out as well.
+            if missing and not _has_alternatives(relation, {m.id for m in missing}):
+                elsewhere.append(relation.id)
+                continue
+            kind = _kind(relation)
+            if kind is None:
+                draft.note("left out", "restriction", "It is not for cars.", *_place(relation, ways))
+                continue
+            _apply(draft, relation, kind, ways)
+            applied += 1
+        except _NotApplied as cause:
+            draft.note("left out", "restriction", str(cause), *_place(relation, ways))
+        found += 1
+    if elsewhere:
+        message = f"Partly off the map, or on roads that cars may not use (restrictions: {len(elsewhere):,})."
+        draft.note("left out", "restriction", message, osm_ids("relation", elsewhere))
+    draft.counts.update(restrictions=found, restrictions_applied=applied)
+    _override_turns(draft)
+
+
+def close_barriers(draft: Draft) -> None:
+    """Ban driving through bollards, locked gates and the like."""
+    for node in sorted(draft.extract.node_tags.keys() & draft.neighbours.keys()):
+        tags = draft.tags_at(node)
+        if "barrier" not in tags or len(draft.neighbours[node]) < 2:
+            continue
+        try:
+            closed = read.closed_by(tags)
+        except read.Unreadable:
+            closed = None
+        if not (closed or (closed is None and tags["barrier"] in _SOLID_BARRIERS)):
+            continue
+        if len(draft.neighbours[node]) == 2:
+            a, b = draft.neighbours[node]
+            draft.banned_nodes += [
+                (x, node, y) for x, y in ((a, b), (b, a)) if _drivable(draft, (x, node, y))
+            ]
+            draft.note(
+                "changed", "barrier", f"Cars cannot pass barrier={tags['barrier']}.", f"node/{node}", node
+            )
+        else:
+            message = "A barrier on a junction does not say which road it closes, so all stay open."
+            draft.note("left out", "barrier", message, f"node/{node}", node)
+
+
+def _members(relation: Relation, role: str, kind: str = "way") -> list[int]:
+    return [m.id for m in relation.members if m.role == role and m.kind == kind]
+
+
+def _has_alternatives(relation: Relation, missing: set[int]) -> bool:
+    """Whether a restriction with several `from` or `to` ways still has one of each, and all of its `via`."""
+    vias = {m.id for m in relation.members if m.role == "via"}
+    return not vias & missing and all(set(_members(relation, role)) - missing for role in ("from", "to"))
+
+
+def _place(relation: Relation, ways: dict[int, Route]) -> tuple[str, int | None]:
+    nodes = _members(relation, "via", "node")
+    nodes += [
+        ways[way][0] for role in ("via", "to", "from") for way in _members(relation, role) if way in ways
+    ]
+    return f"relation/{relation.id}", nodes[0] if nodes else None
+
+
+def _kind(relation: Relation) -> str | None:
+    """The restriction's value, such as "no_left_turn", or None if it is for other vehicles."""
+    tags = relation.tags
+    exempt = {part.strip() for part in tags.get("except", "").replace(",", ";").split(";")}
+    mode = tags.get("type", "").partition(":")[2]
+    if not exempt.isdisjoint(read.CAR_MODES) or mode not in ("", "conditional", *read.CAR_MODES):
+        return None
+    keys = [*(f"restriction:{mode}" for mode in read.CAR_MODES), "restriction"]
+    kind = next((tags[key].strip().lower() for key in keys if key in tags), None)
+    timed = [f"{key}:conditional" for key in keys if f"{key}:conditional" in tags]
+    timed += [key for key in _HOURS if key in tags]
+    if timed and (kind is None or timed[0] in _HOURS):
+        raise _NotApplied(f"It is conditional ({timed[0]}={tags[timed[0]]}), so the turn stays open.")
+    if kind is None:
+        if any(key.startswith("restriction:") for key in tags):
+            return None
+        raise _NotApplied("It has no restriction tag.")
+    if kind.endswith("_on_red"):
+        raise _NotApplied(f"It is {kind}, and no traffic turns on red in the model.")
+    rule, _, turn = kind.partition("_")
+    if rule not in ("no", "only") or turn not in _ANGLES:
+        raise _NotApplied(f"Could not read restriction={kind}.")
+    return kind
+
+
+def _apply(draft: Draft, relation: Relation, kind: str, ways: dict[int, Route]) -> None:
+    sources, targets = ([w for w in _members(relation, role) if w in ways] for role in ("from", "to"))
+    if not sources or not targets:
+        raise _NotApplied("It lacks a `from` or a `to` way.")
+    rule, _, turn = kind.partition("_")
+    routes: list[Route] = []
+    connected = False
+    for source in sources:
+        for target in targets:
+            drawn = [
+                (before, *via, after)
+                for via in _via_paths(relation, ways[source], ways[target], ways)
+                for before in _beside(ways[source], via[0])
+                for after in _beside(ways[target], via[-1])
+                if all(node in draft.xy for node in (before, *via, after))
+            ]
+            connected |= bool(drawn)
+            routes += [route for route in _meant(draft, drawn, turn) if _drivable(draft, route)]
+    if not connected:
+        raise _NotApplied("Its members do not meet on this map.")
+    if rule == "no":
+        # With no drivable route, one-way streets already keep the ban.
+        draft.banned_nodes += routes
+    elif not routes:
+        raise _NotApplied(f"It is {kind}, but that route runs against a one-way street.")
+    else:
+        allowed = {route[:end] for route in routes for end in range(3, len(route) + 1)}
+        for start in sorted(allowed):
+            options = ((*start[:-1], node) for node in draft.onward[start[-2]])
+            draft.banned_nodes += [option for option in options if option not in allowed]
+        if turn == "u_turn":
+            draft.turn_overrides.setdefault((sources[0], targets[0]), True)
+
+
+def _via_paths(relation: Relation, source: Route, target: Route, ways: dict[int, Route]) -> list[Route]:
+    """The nodes between `from` and `to`. Via ways may be listed in any order."""
+    via_ways = list(dict.fromkeys(_members(relation, "via")))
+    if not via_ways:
+        nodes = _members(relation, "via", "node") or sorted(set(source) & set(target))
+        return [(nodes[0],)] if len(nodes) == 1 else []
+    paths = []
+    for start in dict.fromkeys(node for way in via_ways for node in (ways[way][0], ways[way][-1])):
+        path, left = [start], list(via_ways)
+        while start in source and (
+            way := next((w for w in left if path[-1] in (ways[w][0], ways[w][-1])), None)
+        ):
+            left.remove(way)
+            path += ways[way][1:] if ways[way][0] == path[-1] else ways[way][-2::-1]
+        if not left:
+            paths.append(tuple(node for node, _ in groupby(path)))
+    return paths
+
+
+def _beside(way: Route, node: int) -> list[int]:
+    return list(dict.fromkeys(b if a == node else a for a, b in pairwise(way) if (a == node) != (b == node)))
+
+
+def _meant(draft: Draft, routes: list[Route], turn: str) -> list[Route]:
+    """Where a way runs on past the `via`, several routes fit the members: pick by the kind of turn."""
+    wanted = _ANGLES[turn]
+    routes = [route for route in routes if _drivable(draft, route)] or routes
+    if len(routes) < 2 or wanted is None:
+        return routes
+
+    def misfit(route: Route) -> float:
+        return abs(swing(wanted, swing(draft.heading(*route[:2]), draft.heading(*route[-2:]))))
+
+    best = min(map(misfit, routes))
+    return [route for route in routes if misfit(route) <= max(best, 45)]
+
+
+def _drivable(draft: Draft, route: Route) -> bool:
+    return all(b in draft.onward.get(a, ()) for a, b in pairwise(route))
+
+
+def _override_turns(draft: Draft) -> None:
+    """Lift the bans on turns that the user allows."""
+    if any(draft.turn_overrides.values()):
+        draft.banned_nodes = [
+            route
+            for route in draft.banned_nodes
+            if not draft.turn_overrides.get(
+                (draft.onward[route[0]][route[1]].way, draft.onward[route[-2]][route[-1]].way)
+            )
+        ]

@@ -1,0 +1,166 @@
+"""From ways to the roads that cars may use."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, TypeVar
+
+from citytraffic.model.checks import InputError
+from citytraffic.osm import tags as read
+from citytraffic.osm.draft import Draft, Point, Road, osm_ids
+from citytraffic.osm.extract import Way
+
+T = TypeVar("T")
+
+#: Curvature holds drivers to this speed on a roundabout with no mapped limit.
+RING_KMH = 30.0
+_UNLISTED_ROADS = ("service", "track", "busway", "construction", "proposed")
+
+
+class Projection:
+    """Metres east and north of the middle of a map. At the size of a city the error is under 0.5%."""
+
+    def __init__(self, nodes: dict[int, Point]) -> None:
+        lats = [lat for _, lat in nodes.values()]
+        self.lon, self.lat = nodes[min(nodes)][0], (min(lats) + max(lats)) / 2
+        phi = math.radians(self.lat)
+        self.east_m = 111_412.84 * math.cos(phi) - 93.5 * math.cos(3 * phi)
+        self.north_m = 111_132.92 - 559.82 * math.cos(2 * phi)
+
+    def to_metres(self, lon: Any, lat: Any) -> tuple[Any, Any]:
+        return ((lon - self.lon + 180) % 360 - 180) * self.east_m, (lat - self.lat) * self.north_m
+
+    def to_degrees(self, x: Any, y: Any) -> tuple[Any, Any]:
+        return self.lon + x / self.east_m, self.lat + y / self.north_m
+
+
+def read_roads(draft: Draft) -> None:
+    """Read each way's tags, and lay its open directions between its nodes."""
+    groups: dict[tuple[str, str, str], list[int]] = defaultdict(list)
+    for way in draft.extract.ways:
+        highway = way.tags.get("highway", "")
+        if highway in draft.classes:
+            if roads := _roads_of(draft, way, groups):
+                _lay(draft, way, roads)
+        elif highway in _UNLISTED_ROADS:
+            groups["left out", "class", f"highway={highway} is not in the table of road classes"].append(
+                way.id
+            )
+    if not draft.neighbours:
+        raise InputError(f"{draft.extract.source} has no roads that cars may use.")
+    for (action, topic, message), ways in sorted(groups.items()):
+        ways = list(dict.fromkeys(ways))
+        draft.note(action, topic, f"{message} (ways: {len(ways):,}).", osm_ids("way", ways))
+    nodes = draft.extract.nodes
+    to_metres = Projection(nodes).to_metres
+    draft.xy = {node: to_metres(*nodes[node]) for node in draft.neighbours}
+
+
+def _middle(draft: Draft, way: Way) -> int | None:
+    known = [node for node in way.nodes if node in draft.extract.nodes]
+    return known[len(known) // 2] if known else None
+
+
+def _roads_of(draft: Draft, way: Way, groups: dict[tuple[str, str, str], list[int]]) -> list[Road]:
+    tags, highway = way.tags, way.tags["highway"]
+    unreadable: dict[str, str] = {}
+
+    def attempt(topic: str, reader: Callable[..., T], *args: Any, **options: Any) -> T | None:
+        try:
+            return reader(tags, *args, **options)
+        except read.Unreadable as tag:
+            unreadable[str(tag)] = topic
+            return None
+
+    if tags.get("area") == "yes" or tags.get("oneway") == "reversible":
+        cause = (
+            "An area, not a line"
+            if tags.get("area") == "yes"
+            else "Its direction changes with the time of day"
+        )
+        draft.note("left out", "way", f"{cause}.", f"way/{way.id}", _middle(draft, way))
+        return []
+    sense = attempt("oneway", read.oneway)
+    sense = read.implied_oneway(tags) if sense is None else sense
+    directions = (("forward", "backward"), ("forward",), ("backward",))[sense]
+    closed = {direction: attempt("access", read.closed_by, direction) for direction in directions}
+    usable = [direction for direction in directions if not closed[direction]]
+    if not usable:
+        message = f"Closed to cars by {closed[directions[0]]}."
+        draft.note("left out", "access", message, f"way/{way.id}", _middle(draft, way))
+        return []
+
+    default, ring, single = draft.classes[highway], read.is_ring(tags), len(usable) == 1
+    name = tags.get("name") or tags.get("ref", "")
+    # Many ways have no tag about lanes at all, and this spares them a few dozen look-ups.
+    has_lanes = "lanes" in " ".join(tags)
+    roads = []
+    for direction in usable:
+        lanes = attempt("lanes", read.lanes, direction, one_way=bool(sense)) if has_lanes else None
+        arrows = attempt("turn lanes", read.arrows, direction, one_way=bool(sense)) if has_lanes else None
+        speed = attempt("speed", read.speed_kmh, direction)
+        road = Road(
+            way=way.id,
+            forward=direction == "forward",
+            highway=highway,
+            name=name,
+            rank=default.rank,
+            lanes=lanes or (default.oneway_lanes if sense else default.lanes),
+            speed_kmh=speed or (min(default.speed_kmh, RING_KMH) if ring else default.speed_kmh),
+            lanes_guessed=lanes is None,
+            speed_guessed=speed is None,
+            arrows=arrows or (),
+            oneway=single,
+            ring=ring and single,
+            tags=tags,
+            way_nodes=way.nodes,
+        )
+        roads.append(road)
+        if lanes is None:
+            message = (
+                f"No lanes are mapped on {highway}: {road.lanes} per direction, or as on the rest of the arc"
+            )
+            groups["guessed", "lanes", message].append(way.id)
+        if speed is None:
+            message = (
+                f"No speed is mapped on {highway}: {road.speed_kmh:g} km/h, or as on the rest of the arc"
+            )
+            groups["guessed", "speed", message].append(way.id)
+    for tag, topic in unreadable.items():
+        message = f"Could not read {tag}, so the default for {highway} is used."
+        draft.note("guessed", topic, message, f"way/{way.id}", _middle(draft, way))
+    if timed := [key for key in tags if key.endswith(":conditional") and key.startswith(_FOR_CARS)]:
+        groups[
+            "left out", "conditional", f"{timed[0]} depends on the time or vehicle and is not applied"
+        ].append(way.id)
+    return roads
+
+
+_FOR_CARS = (*read.CAR_MODES, "access", "oneway:conditional", "maxspeed:conditional", "lanes")
+
+
+def _lay(draft: Draft, way: Way, roads: list[Road]) -> None:
+    known, onward, neighbours = draft.extract.nodes, draft.onward, draft.neighbours
+    overlapped = None
+    for a, b in pairwise(way.nodes):
+        if a not in known or b not in known:
+            for node in (a, b):
+                if node in known:
+                    draft.cut[node] = max(roads[0].rank, draft.cut.get(node, -math.inf))
+        elif a != b:
+            for node in (a, b):
+                if node not in neighbours:
+                    neighbours[node], onward[node] = {}, {}
+            neighbours[a][b] = neighbours[b][a] = roads[0]
+            for road in roads:
+                tail, head = (a, b) if road.forward else (b, a)
+                if head in onward[tail]:
+                    overlapped = (onward[tail][head].way, tail)
+                if head not in onward[tail] or road.rank > onward[tail][head].rank:
+                    onward[tail][head] = road
+    if overlapped:
+        message = "These ways are drawn on top of each other, and count as one road there."
+        draft.note("joined", "overlap", message, osm_ids("way", (overlapped[0], way.id)), overlapped[1])

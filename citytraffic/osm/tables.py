@@ -1,0 +1,150 @@
+"""From the finished draft to the tables of a Network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from citytraffic.model.network import REPORT_COLUMNS, Network
+from citytraffic.osm.draft import Arc, Draft, Junction, Movement
+from citytraffic.osm.roads import Projection
+
+ATTRIBUTION = "© OpenStreetMap contributors"
+
+
+def to_network(draft: Draft) -> Network:
+    """The tables, with lengths to the centimetre."""
+    projection = Projection(draft.extract.nodes)
+    conflicts = [(c.movement.id, c.other.id, c.kind, c.weight) for c in draft.conflicts]
+    return Network(
+        arcs=_arcs(draft, projection),
+        movements=_movements(draft),
+        junctions=_junctions(draft, projection),
+        conflicts=pd.DataFrame(conflicts, columns=["movement", "other", "kind", "weight"]).astype(
+            {"weight": float}
+        ),
+        drive_on=draft.drive_on,
+        report=pd.DataFrame(draft.report, columns=list(REPORT_COLUMNS)),
+        meta={
+            "title": draft.extract.title,
+            "attribution": ATTRIBUTION,
+            "georeferenced": True,
+            **draft.counts,
+        },
+    )
+
+
+def _listed(ids: Iterable[int]) -> str:
+    return " ".join([str(number) for number, _ in groupby(ids)])
+
+
+def _table(ids: list[str], rows: list[tuple[Any, ...]], types: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(rows, index=ids, columns=list(types)).astype(types)
+
+
+def _ends(draft: Draft, arc: Arc) -> tuple[Junction, Junction]:
+    return draft.junction_at[arc.link.nodes[arc.first]], draft.junction_at[arc.link.nodes[arc.last]]
+
+
+def _arcs(draft: Draft, projection: Projection) -> pd.DataFrame:
+    rows, points, sizes = [], [], []
+    for arc in draft.arcs:
+        link, (start, end) = arc.link, _ends(draft, arc)
+        nodes = link.nodes[arc.first : arc.last + 1]
+        line = [*arc.before, *[draft.xy[node] for node in nodes], *arc.after]
+        points += line
+        sizes.append(len(line))
+        rows.append(
+            (
+                f"n{start.nodes[0]}",
+                f"n{end.nodes[0]}",
+                round(arc.length_m, 2),
+                arc.speed_kmh,
+                arc.lanes,
+                arc.road.name,
+                arc.road.highway,
+                _listed([road.way for road in link.roads[arc.first : arc.last]]),
+                _listed(nodes),
+                link.gate_in and arc.first == 0,
+                link.gate_out and arc.last == len(link.roads),
+                round(min(arc.bay_m, arc.length_m), 2),
+            )
+        )
+    types = {
+        "from_junction": str,
+        "to_junction": str,
+        "length_m": float,
+        "speed_kmh": float,
+        "lanes": int,
+        "name": str,
+        "highway": str,
+        "osm_ways": str,
+        "osm_nodes": str,
+        "gate_in": bool,
+        "gate_out": bool,
+        "bay_m": float,
+    }
+    degrees = np.column_stack(projection.to_degrees(*np.array(points).T)).round(7)
+    lines = shapely.linestrings(degrees, indices=np.repeat(np.arange(len(sizes)), sizes))
+    return _table([arc.id for arc in draft.arcs], rows, types).assign(geometry=lines)
+
+
+def _route(movement: Movement) -> tuple[str, str]:
+    """The ways and nodes from the approach's last segment to the exit's first."""
+    source, target = movement.source, movement.target
+    nodes = source.link.nodes[source.last - 1 : source.last + 1]
+    ways = [source.last_road.way]
+    for link in movement.inside:
+        nodes += link.nodes[1:]
+        ways += [road.way for road in link.roads]
+    nodes.append(target.link.nodes[target.first + 1])
+    ways.append(target.first_road.way)
+    turns_on_the_spot = len(nodes) == 3 and nodes[0] == nodes[2]
+    return " ".join(map(str, ways)) if turns_on_the_spot else _listed(ways), _listed(nodes)
+
+
+def _movements(draft: Draft) -> pd.DataFrame:
+    ids, rows = [], []
+    for junction, movements in draft.movements.items():
+        name, controller = f"n{junction.nodes[0]}", f"c{junction.nodes[0]}" if junction.lights else ""
+        for m in movements:
+            ids.append(m.id)
+            where = (m.source.id, m.target.id, name, m.turn, round(m.heading, 1) % 360, *_route(m))
+            lanes = (m.lanes, m.discharge, m.lane_group, m.group_lanes)
+            rows.append((*where, *lanes, controller, m.gives_way, m.critical_gap_s, m.follow_up_s))
+    types = {
+        "from_arc": str,
+        "to_arc": str,
+        "junction": str,
+        "turn": str,
+        "bearing": float,
+        "osm_ways": str,
+        "osm_nodes": str,
+        "lanes": int,
+        "discharge": float,
+        "lane_group": int,
+        "group_lanes": int,
+        "controller": str,
+        "gives_way": bool,
+        "critical_gap_s": float,
+        "follow_up_s": float,
+    }
+    return _table(ids, rows, types)
+
+
+def _junctions(draft: Draft, projection: Projection) -> pd.DataFrame:
+    junctions = sorted({end for arc in draft.arcs for end in _ends(draft, arc)}, key=lambda j: j.nodes[0])
+    rows = []
+    for junction in junctions:
+        xs, ys = zip(*[draft.xy[node] for node in junction.nodes], strict=True)
+        lon, lat = projection.to_degrees(sum(xs) / len(xs), sum(ys) / len(ys))
+        rows.append(
+            (round(lon, 7), round(lat, 7), _listed(junction.nodes), draft.control.get(junction, "none"))
+        )
+    types = {"lon": float, "lat": float, "osm_nodes": str, "control": str}
+    return _table([f"n{junction.nodes[0]}" for junction in junctions], rows, types)
