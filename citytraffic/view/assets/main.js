@@ -1,0 +1,190 @@
+// Puts the parts together on a Leaflet map, and holds what they share.
+
+const TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png";
+const OSM_CREDIT = '© <a href="https://www.openstreetmap.org/copyright" target="_blank" rel="noopener">OpenStreetMap</a> contributors';
+const NARROW_PX = 720;
+
+class App {
+  constructor(map, options, data, filmBytes) {
+    Object.assign(this, { map, options, data, start: options.start, flat: Boolean(data.flat), selection: null });
+    this.container = map.getContainer();
+    this.roads = new Roads(data);
+    this.signals = new Signals(data.plans, this.roads);
+    this.signalsBefore = data.plansBefore && new Signals(data.plansBefore, this.roads);
+    this.film = filmBytes && new Film(options.film, filmBytes, this.roads.cellCount);
+    this.measures = data.measures.map((each) => new Measure(each, this.roads, this.film, data.measures[0].top));
+    this.time = this.film ? openingTime(this.film) : options.start;
+    for (const layer of data.layers) layer.hidden = new Set();
+
+    this.layer = new TrafficLayer(this);
+    this.panel = new Panel(this, options.title);
+    this.player = new Player(this);
+    this.tip = el("div", { class: "ct-tip", hidden: "" });
+    for (const { node } of [this.panel, this.player]) {
+      L.DomEvent.disableClickPropagation(node).disableScrollPropagation(node);
+      this.container.append(node);
+    }
+    this.container.append(this.tip);
+    this.panel.fold(map.getSize().x < NARROW_PX);
+    this.restyle({ themeName: options.theme, measure: this.measures[0] });
+    this.addButtons();
+    this.listen();
+    // A view that the user set through folium stays.
+    if (!options.moved) this.showAll();
+    this.layer.addTo(map);
+    this.player.tick();
+  }
+
+  get lightsSteady() {
+    return !this.film || (this.player.playing && this.player.rate > MAX_LIGHTS_RATE);
+  }
+
+  clock(time) {
+    return this.film?.end < 60 ? `${time.toFixed(2)} s` : clockTime(time);
+  }
+
+  /** Change the `measure`, `flat` or `themeName`. */
+  restyle(change) {
+    Object.assign(this, change);
+    this.theme = this.options.themes[this.themeName];
+    this.colours = rampColours(this.theme[this.measure.ramp]);
+    applyTheme(this.container, this.themeName, this.theme);
+    replace(this.player.legend, legend(this));
+    if (this.map.hasLayer(this.layer)) this.layer.reset();
+  }
+
+  seek(time) {
+    this.time = clamp(time, this.film.start, this.film.end);
+    this.layer.drawTraffic();
+    this.player.tick();
+    this.panel.tick();
+  }
+
+  select(selection) {
+    this.selection = selection;
+    this.panel.show(selection);
+    this.layer.drawNotes();
+  }
+
+  /** Select a road or a junction, and go there. */
+  visit(selection) {
+    this.select(selection);
+    const points = selection.arc === undefined ? [markAt(this.roads.junctions, selection.junction)] : this.roads.line(selection.arc);
+    const maxZoom = Math.max(this.map.getZoom(), 17.5);
+    this.map.fitBounds(points.map((point) => this.layer.latLng(point)), { ...this.clearArea(), maxZoom });
+  }
+
+  /** The padding that keeps a view out from under the panel and the player. */
+  clearArea() {
+    const size = this.map.getSize(), panel = this.panel.node, beside = size.x >= NARROW_PX && !this.panel.folded;
+    const margin = this.options.georeferenced ? 14 : Math.min(size.x, size.y) / 9;
+    const left = beside ? panel.offsetLeft + panel.offsetWidth : 0;
+    const top = size.x < NARROW_PX ? panel.offsetTop + panel.offsetHeight : 0;
+    const bottom = size.y - this.player.node.offsetTop;
+    if (top + bottom + 2 * margin > size.y - 60) return {};
+    return { paddingTopLeft: [left + margin, top + margin], paddingBottomRight: [margin, bottom + margin] };
+  }
+
+  showAll() {
+    this.map.fitBounds(this.options.bounds, { ...this.clearArea(), animate: false });
+  }
+
+  addButtons() {
+    const switchTheme = () => this.restyle({ themeName: this.themeName === "dark" ? "light" : "dark" });
+    const bar = el("div", { class: "leaflet-bar ct-buttons" },
+      iconButton("home", "Show the whole network", () => this.showAll()), iconButton("theme", "Light or dark", switchTheme));
+    L.DomEvent.disableClickPropagation(bar);
+    Object.assign(L.control({ position: "topright" }), { onAdd: () => bar }).addTo(this.map);
+    L.control.scale({ position: "bottomright", imperial: false }).addTo(this.map);
+  }
+
+  listen() {
+    const { map, container } = this;
+    // The user's own layers and the cards keep their clicks.
+    const ours = (event) => !event.originalEvent.target.closest(".leaflet-interactive, .leaflet-control, .leaflet-popup, .ct-card");
+    map.on("click", (event) => ours(event) && this.select(this.layer.pick(event.containerPoint)));
+    map.on("mousemove", L.Util.throttle((event) => this.hover(ours(event) && !event.originalEvent.buttons && event.containerPoint), 50));
+    map.on("mouseout movestart click", () => this.hover(null));
+    map.on("moveend", () => queueMicrotask(() => this.player.tick()));
+    // In a hidden tab of a notebook the map starts with no size, and Leaflet does not see it appear.
+    let sized = container.clientWidth > 0;
+    const observer = new ResizeObserver(() => {
+      container.style.setProperty("--player", `${this.player.node.offsetHeight}px`);
+      map.invalidateSize();
+      if (sized || !container.clientWidth) return;
+      sized = true;
+      this.panel.fold(container.clientWidth < NARROW_PX);
+      if (!this.options.moved) this.showAll();
+    });
+    for (const node of [container, this.player.node]) observer.observe(node);
+    document.addEventListener("keydown", (event) => {
+      const alone = event.target === document.body && document.querySelectorAll(".ct-map").length === 1;
+      if (!(alone || container.contains(event.target)) || event.ctrlKey || event.metaKey || event.altKey) return;
+      if (event.key === "Escape") this.select(null);
+      else if (this.player.press(event)) event.preventDefault();
+    });
+  }
+
+  hover(point) {
+    const found = point && this.container.matches(":hover") && this.layer.pick(point);
+    this.tip.hidden = !found;
+    this.container.classList.toggle("ct-pointing", Boolean(found));
+    if (!found) return;
+    const { roads, measure } = this;
+    if (found.layer) {
+      replace(this.tip, el("b", {}, named(found.layer.title[found.marks[0]])), found.layer.name);
+    } else if (found.arc === undefined) {
+      replace(this.tip, el("b", {}, roads.junctionName(found.junction)), "Click for turns and lights");
+    } else {
+      const value = (measure.diverging ? signed : number)(measure.valueAt(this.time, found.arc, found.cell));
+      replace(this.tip, el("b", {}, named(roads.name(found.arc))), `${value} ${measure.unit.split(";")[0]}`);
+    }
+    const x = Math.min(point.x + 14, this.map.getSize().x - this.tip.offsetWidth - 4);
+    this.tip.style.transform = `translate(${x}px, ${point.y + 16}px)`;
+  }
+}
+
+/** The map opens on something worth seeing: the period in fine steps, or else the worst moment. */
+function openingTime(film) {
+  if (film.fine.length) return film.middles[film.fine[0]];
+  const worst = Math.max(...film.delayed);
+  return film.middles[film.delayed.findIndex((value) => value >= 0.95 * worst)];
+}
+
+function applyTheme(container, name, theme) {
+  container.dataset.theme = name;
+  for (const [key, value] of Object.entries(theme)) if (typeof value === "string") container.style.setProperty(`--${key}`, value);
+}
+
+/** A server that refuses a page opened from a file answers with a picture that says so. So ask for one first. */
+async function addTiles(map, options) {
+  const reply = await fetch(L.Util.template(TILES, { z: 0, x: 0, y: 0 })).catch(() => null);
+  if (!reply?.ok || reply.headers.has("x-blocked")) return;
+  const attribution = options.credit.includes("OpenStreetMap") ? "" : `Base map ${OSM_CREDIT}`;
+  L.tileLayer(TILES, { className: "ct-tiles", maxNativeZoom: 19, maxZoom: map.getMaxZoom(), zIndex: 0, attribution }).addTo(map);
+}
+
+function addCredit(map, credit) {
+  const text = el("span", {}, credit).innerHTML;
+  const linked = text.replace("OpenStreetMap", OSM_CREDIT.match(/<a.*<\/a>/)[0]);
+  map.attributionControl.setPrefix('citytraffic · <a href="https://leafletjs.com" target="_blank" rel="noopener">Leaflet</a>');
+  if (linked) map.attributionControl.addAttribution(linked);
+}
+
+window.citytraffic = async (map, options) => {
+  const container = map.getContainer();
+  container.classList.add("ct-map");
+  applyTheme(container, options.theme, options.themes[options.theme]);
+  map.setMaxZoom(options.georeferenced ? 21 : 32);
+  addCredit(map, options.credit);
+  map.once("movestart viewreset", () => (options.moved = true));
+  try {
+    const [json, filmBytes] = await Promise.all([unpack(options.data), options.film && unpack(options.film.packed)]);
+    container.citytraffic = new App(map, options, JSON.parse(new TextDecoder().decode(json)), filmBytes);
+  } catch (error) {
+    container.append(el("p", { class: "ct-card ct-failure" }, `This map needs a browser from 2023 or later, and a complete file. (${error.message})`));
+    throw error;
+  }
+  container.dataset.ready = "true";
+  if (options.tiles) addTiles(map, options);
+};

@@ -1,0 +1,119 @@
+// What colours the roads: the film of a run, and the measures that are taken from it or fixed for each arc.
+
+const SLOWNESS_STEPS = 100;
+
+/** The frames of a run. Each is a mean over its time, and the picture passes smoothly from one to the next. */
+class Film {
+  constructor(film, bytes, cellCount) {
+    Object.assign(this, film, { bytes, cellCount, count: film.edges.length - 1 });
+    for (let stride = 2 * cellCount, i = stride; i < bytes.length; i++) bytes[i] += bytes[i - stride];
+    this.start = film.edges[0];
+    this.end = film.edges.at(-1);
+    this.middles = range(this.count).map((k) => (film.edges[k] + film.edges[k + 1]) / 2);
+    this.lengths = range(this.count).map((k) => film.edges[k + 1] - film.edges[k]);
+    const longest = Math.max(...this.lengths);
+    const fine = this.lengths.map((seconds) => seconds < longest / 2.5);
+    /** The frames of a period in fine steps. A lone short frame is only what was left of an interval. */
+    this.fine = range(this.count).filter((k) => fine[k] && (fine[k - 1] || fine[k + 1]));
+  }
+
+  frameAt(time) {
+    return Math.min(bisect(this.edges, time), this.count - 1);
+  }
+
+  /** A function of a cell that sets `state.full` and `state.slow`, both from 0 to 1, for a time. */
+  reader(time, state) {
+    const { bytes, cellCount, middles } = this;
+    const k = bisect(middles, time), next = Math.min(k + 1, this.count - 1);
+    const t = next > k ? clamp((time - middles[k]) / (middles[next] - middles[k]), 0, 1) : 0;
+    const a = 2 * k * cellCount, b = 2 * next * cellCount;
+    return (cell) => {
+      const before = bytes[a + cell] ** 2 * (1 - t), after = bytes[b + cell] ** 2 * t;
+      const held = before * bytes[a + cellCount + cell] + after * bytes[b + cellCount + cell];
+      state.full = (before + after) / 255 ** 2;
+      state.slow = held && held / (before + after) / SLOWNESS_STEPS;
+    };
+  }
+}
+
+/** Each takes the veh/km per lane, the part of the free speed that is lost, the lanes and the free speed. */
+const LIVE = {
+  density: (density) => density,
+  speed: (density, slow) => 100 * (1 - slow),
+  flow: (density, slow, lanes, free) => density * lanes * free * (1 - slow),
+  delay: (density, slow, lanes) => density * lanes * slow,
+};
+
+class Measure {
+  constructor(description, roads, film, jam) {
+    Object.assign(this, description, { roads, film, jam, diverging: description.ramp === "diverging" });
+  }
+
+  /** Where a value lies on the ramp, from 0 to 1. */
+  place(value) {
+    if (this.live === "speed") return 1 - 0.0085 * value;
+    const part = Math.min(Math.abs(value) / this.top, 1);
+    const size = this.power === 1 ? part : Math.sqrt(part);
+    return this.diverging ? 0.5 + (Math.sign(value * this.worse) * size) / 2 : size;
+  }
+
+  ticks() {
+    if (this.live === "speed") return [100, 75, 50, 25, 0];
+    if (this.diverging) return [-1, -0.25, 0, 0.25, 1].map((part) => part * this.top * this.worse);
+    if (this.power === 1) {
+      const step = [1, 2, 5, 10, 20, 25, 50, 100].find((size) => this.top / size <= 5) ?? this.top / 4;
+      return range(Math.floor(this.top / step) + 1).map((k) => k * step);
+    }
+    return [0, ...[1 / 15, 0.25, 0.55].map((part) => Number((part * this.top).toPrecision(1))), this.top];
+  }
+
+  /** Set the colour (0 to 255, or -1 for nothing to show) and the height (0 to 1) of each of some pieces. */
+  paint(time, { count, cell, arc, level, height }) {
+    const { lanes, speed } = this.roads.arcs;
+    const state = { full: 0.5, slow: 0.5 };
+    const read = this.live && this.film.reader(time, state);
+    const formula = LIVE[this.live], bySpeed = this.live === "speed";
+    for (let i = 0; i < count; i++) {
+      if (read) read(cell[i]);
+      const a = arc[i];
+      const value = read ? formula(state.full * this.jam, state.slow, lanes[a], speed[a]) : this.values[a];
+      height[i] = bySpeed ? state.full : Math.min(Math.abs(value) / this.top, 1);
+      level[i] = height[i] < 0.0015 ? -1 : 255 * this.place(value);
+    }
+  }
+
+  valueAt(time, arc, cell) {
+    if (!this.live) return this.values[arc];
+    const state = {};
+    this.film.reader(time, state)(cell);
+    return LIVE[this.live](state.full * this.jam, state.slow, this.roads.arcs.lanes[arc], this.roads.arcs.speed[arc]);
+  }
+
+  /** The mean over a whole arc in each frame. */
+  course(arc) {
+    const { firstCell, arcs } = this.roads;
+    return this.film.middles.map((time) => {
+      const state = {}, read = this.film.reader(time, state);
+      let full = 0, held = 0;
+      for (let cell = firstCell[arc]; cell < firstCell[arc + 1]; cell++) {
+        read(cell);
+        full += state.full;
+        held += state.full * state.slow;
+      }
+      return LIVE[this.live]((full / arcs.cells[arc]) * this.jam, held && held / full, arcs.lanes[arc], arcs.speed[arc]);
+    });
+  }
+}
+
+/** 256 colours along a ramp, as 0xBBGGRR. */
+function rampColours(stops) {
+  const channel = (colour, k) => parseInt(colour.slice(1 + 2 * k, 3 + 2 * k), 16);
+  return Int32Array.from(range(256), (level) => {
+    const s = Math.min(bisect(stops.map(([place]) => place), level / 255), stops.length - 2);
+    const [[from, low], [to, high]] = [stops[s], stops[s + 1]];
+    const t = (level / 255 - from) / (to - from);
+    return [0, 1, 2].reduce((sum, k) => sum | (Math.round(channel(low, k) * (1 - t) + channel(high, k) * t) << (8 * k)), 0);
+  });
+}
+
+const cssColour = (colour) => `rgb(${colour & 255} ${(colour >> 8) & 255} ${(colour >> 16) & 255})`;

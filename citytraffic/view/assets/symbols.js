@@ -1,0 +1,161 @@
+// What is drawn over the traffic: lights, closures, marks, numbered pins and the selection.
+
+/** Lights appear once a pixel is smaller than 1 / this many metres, and one for each turn from the second. */
+const LIGHTS_SCALE = 0.3;
+const TURN_LIGHTS_SCALE = 1.5;
+
+/**
+ * Red is a bar and green an arrow, so shape tells them apart as well as colour.
+ * With `steady`, when they would flicker, each is a bar that is green for its share of the cycle.
+ */
+function drawLights(context, { roads, signals, time, theme }, view, steady) {
+  if (view.scale < LIGHTS_SCALE) return;
+  const size = clamp(view.lane * 0.85, 2.6, 7);
+  Object.assign(context, { strokeStyle: theme.ground, lineWidth: size > 4 ? 3 : 1.5, lineJoin: "round" });
+  const paint = (colour) => {
+    context.fillStyle = colour;
+    context.stroke();
+    context.fill();
+    context.beginPath();
+  };
+  for (const { arc, turns, main, end } of signals.approaches) {
+    const x = view.x(end, roads.arcs.shift[arc]), y = view.y(end, roads.arcs.shift[arc]);
+    if (!view.touches(x, y, x, y, 40)) continue;
+    const shown = view.scale < TURN_LIGHTS_SCALE ? [main] : turns;
+    const setBack = Math.min(Math.max(2.2 * view.lane, 5), (roads.arcs.length[arc] * view.scale) / 2);
+    shown.forEach((movement, k) => {
+      context.save();
+      context.transform(end.ny, -end.nx, end.nx, end.ny, x, y);
+      context.translate(-setBack, (k - (shown.length - 1) / 2) * size * 2.1);
+      context.beginPath();
+      if (steady || signals.light(movement, time) === "r") {
+        context.rect(-size * 0.4, -size, size * 0.8, 2 * size);
+        paint(theme.red);
+        context.fillStyle = theme.green;
+        if (steady) context.fillRect(-size * 0.4, -size, size * 0.8, 2 * size * signals.greenShare(movement, time));
+      } else {
+        if (shown.length > 1) context.rotate(turnAngle(roads, movement));
+        for (const [a, b] of [[1.1, 0], [-0.8, 0.9], [-0.35, 0], [-0.8, -0.9]]) context.lineTo(a * size, b * size);
+        context.closePath();
+        paint(theme.green);
+      }
+      context.restore();
+    });
+  }
+}
+
+/** Small chevrons beside the traffic that show which way it goes, once there is room for them. */
+function drawDirections(context, roads, walls, theme) {
+  const { view } = walls;
+  if (view.lane < 4.5) return;
+  const size = Math.min(view.lane * 0.3, 3.5);
+  Object.assign(context, { strokeStyle: theme.ink, globalAlpha: 0.55, lineWidth: 1.2, lineCap: "round" });
+  context.beginPath();
+  for (let i = 0; i < walls.count; i++) {
+    const length = Math.hypot(walls.dx[i], walls.dy[i]);
+    if (length < 28) continue;
+    const tx = (walls.dx[i] / length) * size, ty = (walls.dy[i] / length) * size;
+    const up = walls.level[i] < 0 ? 0 : walls.height[i] * walls.rise;
+    const x = walls.x[i] + walls.dx[i] / 2 + up * RISE.x, y = walls.y[i] + walls.dy[i] / 2 + up * RISE.y;
+    context.moveTo(x - tx - ty, y - ty + tx);
+    context.lineTo(x, y);
+    context.lineTo(x - tx + ty, y - ty - tx);
+  }
+  context.stroke();
+  context.globalAlpha = 1;
+}
+
+/** Closed roads are dashed: those closed now, or in a map without a clock, at any time. */
+function drawClosures(context, { roads, data, film, time, theme }, view) {
+  Object.assign(context, { strokeStyle: theme.red, lineWidth: Math.max(view.lane * 0.6, 2.5), lineCap: "butt" });
+  context.setLineDash([5, 4]);
+  context.beginPath();
+  for (const [arc, start, end] of data.closures) {
+    if (!film || ((start ?? -Infinity) <= time && time < (end ?? Infinity))) traceArc(context, roads, view, arc);
+  }
+  context.stroke();
+  context.setLineDash([]);
+}
+
+/** Outlines for marks, as SVG paths about 2 units across. */
+const SHAPES = {
+  circle: "M-1 0a1 1 0 1 0 2 0a1 1 0 1 0-2 0",
+  diamond: "M0-1.3L1.3 0 0 1.3-1.3 0z",
+  square: "M-.9-.9h1.8v1.8h-1.8z",
+  triangle: "M0-1.4L1.35 1h-2.7z",
+  cross: "M-1.2-.7l.5-.5.7.7.7-.7.5.5-.7.7.7.7-.5.5-.7-.7-.7.7-.5-.5.7-.7z",
+};
+
+const markAt = (marks, k) => ({ x: marks.x[k], y: -marks.y[k] });
+
+/** Later kinds are drawn last, so that the worst mark at a place is the one that shows. */
+function drawMarks(context, layer, view, theme) {
+  const size = clamp(view.lane * 2.5, layer.x.length > 3000 ? 2.5 : 4.5, 7);
+  Object.assign(context, { strokeStyle: theme.ground, lineWidth: 2.5 / size, lineJoin: "round" });
+  const top = new Map();
+  layer.kind.forEach((kind, k) => {
+    const x = Math.round(view.x(markAt(layer, k))), y = Math.round(view.y(markAt(layer, k)));
+    if (layer.hidden.has(kind) || !view.touches(x, y, x, y, size)) return;
+    if (!(top.get(x * 65536 + y)?.kind >= kind)) top.set(x * 65536 + y, { x, y, kind });
+  });
+  const shapes = layer.kinds.map(([, , shape]) => new Path2D(SHAPES[shape]));
+  for (const { x, y, kind } of [...top.values()].sort((a, b) => a.kind - b.kind)) {
+    context.save();
+    context.transform(size, 0, 0, size, x, y);
+    context.fillStyle = theme[layer.kinds[kind][1]];
+    context.stroke(shapes[kind]);
+    context.fill(shapes[kind]);
+    context.restore();
+  }
+}
+
+/** The numbers of the panel's lists, each hung below its junction, clear of the walls and of the others. */
+function placePins(lists, junctions, view) {
+  const pins = [];
+  for (const { items, tone } of lists) {
+    items.forEach(({ junction }, k) => {
+      const footX = view.x(markAt(junctions, junction)), footY = view.y(markAt(junctions, junction));
+      const reach = 22 + view.lane * 2;
+      const spots = [2, 1, 3, 0, 4, 5].map((angle) => ({ x: footX + reach * Math.cos(angle), y: footY + reach * Math.sin(angle) }));
+      const free = spots.find(({ x, y }) => pins.every((pin) => Math.hypot(pin.x - x, pin.y - y) > 20));
+      pins.push({ ...(free ?? spots[0]), footX, footY, junction, tone, text: k + 1 });
+    });
+  }
+  return pins;
+}
+
+function drawPins(context, pins, theme) {
+  Object.assign(context, { font: `700 11px ${FONT}`, textAlign: "center", textBaseline: "middle", lineWidth: 1 });
+  for (const { x, y, footX, footY, tone, text } of pins) {
+    context.strokeStyle = context.fillStyle = theme[tone];
+    context.beginPath();
+    context.moveTo(footX, footY);
+    context.lineTo(x, y);
+    context.stroke();
+    context.beginPath();
+    context.arc(x, y, 9, 0, 2 * Math.PI);
+    context.fill();
+    context.fillStyle = theme.ground;
+    context.fillText(text, x, y + 0.5);
+  }
+}
+
+function drawSelection(context, { roads, selection, theme }, view) {
+  if (!selection) return;
+  Object.assign(context, { strokeStyle: theme.ink, lineWidth: 2, lineCap: "round", lineJoin: "round" });
+  context.beginPath();
+  if (selection.arc === undefined) {
+    const point = selection.layer ? markAt(selection.layer, selection.marks[0]) : markAt(roads.junctions, selection.junction);
+    context.arc(view.x(point), view.y(point), Math.max(11, view.lane * 4.5), 0, 2 * Math.PI);
+    context.stroke();
+    return;
+  }
+  // A wide stroke with its middle cut out outlines the road and leaves its traffic to be seen.
+  const width = roads.arcs.lanes[selection.arc] * view.lane + 3;
+  traceArc(context, roads, view, selection.arc);
+  context.lineWidth = width + 3;
+  context.stroke();
+  Object.assign(context, { lineWidth: width, globalCompositeOperation: "destination-out" });
+  context.stroke();
+  context.globalCompositeOperation = "source-over";
+}

@@ -1,0 +1,136 @@
+// The traffic itself: the pieces of road that are in view, as walls or as flat ribbons.
+
+const LANE_M = 3.1;
+
+/** How metres become the pixels of one view of the map. */
+class View {
+  constructor(scale, left, top, width, height) {
+    Object.assign(this, { scale, left, top, width, height });
+    // From afar, roads are drawn wider than they are; in a toy network, narrower.
+    this.lane = clamp(Math.max(LANE_M * scale, 2.3 * scale ** 0.45), 0.45, 14);
+    this.wall = clamp(50 * scale ** 0.5, 9, Math.min(110, height / 6));
+  }
+
+  x(point, shift = 0) {
+    return this.left + point.x * this.scale + (shift && point.nx * shift * this.lane);
+  }
+
+  y(point, shift = 0) {
+    return this.top + point.y * this.scale + (shift && point.ny * shift * this.lane);
+  }
+
+  /** Whether the box between two screen points, with a margin, reaches into the view. */
+  touches(x0, y0, x1, y1, margin) {
+    return (
+      Math.max(x0, x1) > -margin && Math.min(x0, x1) < this.width + margin &&
+      Math.max(y0, y1) > -margin && Math.min(y0, y1) < this.height + margin
+    );
+  }
+}
+
+class Walls {
+  constructor(roads) {
+    const size = roads.pieces.length;
+    this.roads = roads;
+    this.count = 0;
+    for (const name of ["cell", "arc", "level"]) this[name] = new Int32Array(size);
+    // A piece starts at (x, y) and runs along (dx, dy) on the screen.
+    for (const name of ["x", "y", "dx", "dy", "width", "height"]) this[name] = new Float32Array(size);
+  }
+
+  /** Find the pieces in a view, and their places on the screen. */
+  arrange(view, flat) {
+    const { shift, lanes } = this.roads.arcs;
+    Object.assign(this, { view, rise: flat ? 0 : view.wall });
+    let i = 0;
+    for (const { arc, cell, from, to } of this.roads.pieces) {
+      const x = view.x(from, shift[arc]), y = view.y(from, shift[arc]);
+      const dx = view.x(to, shift[arc]) - x, dy = view.y(to, shift[arc]) - y;
+      const length = Math.sqrt(dx * dx + dy * dy), road = lanes[arc] * view.lane;
+      if (!length || !view.touches(x, y, x + dx, y + dy, view.wall + road)) continue;
+      const width = Math.max(flat ? road - 1 : road * 0.55, Math.min(road * (flat ? 1.25 : 1), flat ? 3 : 2));
+      // Pieces overlap a little, so that no crack shows between them or on the outside of a bend.
+      const before = (0.3 + (from.bend * width) / 2) / length, after = (0.3 + (to.bend * width) / 2) / length;
+      this.x[i] = x - dx * before;
+      this.y[i] = y - dy * before;
+      this.dx[i] = dx * (1 + before + after);
+      this.dy[i] = dy * (1 + before + after);
+      this.width[i] = width;
+      this.cell[i] = cell;
+      this.arc[i++] = arc;
+    }
+    this.count = i;
+  }
+
+  /** `ratio` is the raster's pixels to one of the screen's. `foot` is how bright a wall is at the ground. */
+  draw(raster, ratio, colours, foot) {
+    const { level, height, rise } = this;
+    for (let i = 0; i < this.count; i++) {
+      if (level[i] < 0) continue;
+      const colour = colours[level[i]], z = height[i] * 250;
+      const dx = this.dx[i] * ratio, dy = this.dy[i] * ratio, width = this.width[i] * ratio;
+      const length = Math.sqrt(dx * dx + dy * dy), tx = dx / length, ty = dy / length;
+      const wx = -ty * width, wy = tx * width;
+      const x = this.x[i] * ratio - wx / 2, y = this.y[i] * ratio - wy / 2;
+      const up = height[i] * rise * ratio, ux = up * RISE.x, uy = up * RISE.y;
+      if (up > 0.7) {
+        // Of each pair of sides, the one that faces away from the rise is seen. Light comes from the south.
+        const side = wx * ux + wy * uy < 0 ? 1 : 0, end = dx * ux + dy * uy < 0 ? 1 : 0;
+        const lit = 196 + 34 * Math.abs(tx), endLit = 196 + 34 * Math.abs(ty);
+        raster.face(x + end * dx, y + end * dy, wx, wy, ux, uy, colour, endLit * foot, endLit, 0, z);
+        raster.face(x + side * wx, y + side * wy, dx, dy, ux, uy, colour, lit * foot, lit, 0, z);
+      }
+      raster.face(x + ux, y + uy, dx, dy, wx, wy, colour, 256, 256, z, z);
+    }
+  }
+
+  /** The arc and cell that are seen at a screen point, or else the nearest within `reach` pixels. */
+  pick(px, py, reach) {
+    let best = -1, bestScore = reach;
+    for (let i = 0; i < this.count; i++) {
+      const x = px - this.x[i], y = py - this.y[i], dx = this.dx[i], dy = this.dy[i];
+      const up = this.level[i] < 0 ? 0 : this.height[i] * this.rise;
+      if (Math.abs(x) > Math.abs(dx) + up + this.width[i] + reach) continue;
+      // Look down the line of sight, from the top of the wall to the ground.
+      for (let z = up; z > -1; z--) {
+        const gx = x - Math.max(z, 0) * RISE.x, gy = y - Math.max(z, 0) * RISE.y;
+        const t = clamp((gx * dx + gy * dy) / (dx * dx + dy * dy), 0, 1);
+        const gap = Math.hypot(gx - t * dx, gy - t * dy), outside = gap - this.width[i] / 2;
+        const score = outside > 0 ? outside : -Math.max(z, 0) - 1 / (1 + gap);
+        if (score < bestScore) [best, bestScore] = [i, score];
+      }
+    }
+    return best < 0 ? null : { arc: this.arc[best], cell: this.cell[best] };
+  }
+}
+
+function traceArc(context, roads, view, arc) {
+  const shift = roads.arcs.shift[arc];
+  roads.line(arc).forEach((point, v) => context[v ? "lineTo" : "moveTo"](view.x(point, shift), view.y(point, shift)));
+}
+
+/** The empty streets under the traffic, with the ways across junctions and, close up, the direction of travel. */
+function drawGround(context, roads, walls, theme) {
+  const { view } = walls, { lanes, shift } = roads.arcs;
+  const arcs = new Set(walls.arc.subarray(0, walls.count));
+  const close = view.lane > 2.5;
+  Object.assign(context, { strokeStyle: theme.road, lineCap: close ? "round" : "butt", lineJoin: "round" });
+  for (const arc of arcs) {
+    context.lineWidth = Math.max(lanes[arc] * view.lane, 0.7);
+    context.beginPath();
+    traceArc(context, roads, view, arc);
+    context.stroke();
+    if (view.scale < 0.1) continue;
+    const end = roads.line(arc).at(-1);
+    for (const movement of roads.turns(arc)) {
+      const next = roads.movements.to[movement], v = roads.firstVertex[next];
+      if (!close && Math.hypot(roads.x[v] - end.x, roads.y[v] - end.y) * view.scale < 1) continue;
+      const start = roads.line(next)[0];
+      context.lineWidth = Math.min(lanes[arc], lanes[next]) * view.lane;
+      context.beginPath();
+      context.moveTo(view.x(end, shift[arc]), view.y(end, shift[arc]));
+      context.lineTo(view.x(start, shift[next]), view.y(start, shift[next]));
+      context.stroke();
+    }
+  }
+}

@@ -1,0 +1,63 @@
+"""The colours that maps and plots share.
+
+Lightness runs one way along each ramp, so that it reads in grey and with any kind of colour vision.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+THEMES: dict[str, dict[str, Any]] = {
+    "dark": {
+        "ground": "#0d131f",
+        "road": "#2a3447",
+        "ink": "#e9eef7",
+        "label": "#a9b6cc",
+        "green": "#3df0b8",
+        "red": "#ff4747",
+        "good": "#5cc8ff",
+        "fair": "#ffe08a",
+        "bad": "#ff8a3d",
+        "rising": [
+            (0.0, "#2a3750"),
+            (0.2, "#27639c"),
+            (0.38, "#5a7fdc"),
+            (0.54, "#cf62b4"),
+            (0.74, "#ff8657"),
+            (1.0, "#fff09a"),
+        ],
+        "diverging": [
+            (0.0, "#b5f1ff"),
+            (0.22, "#2fa3e8"),
+            (0.5, "#2f3a4f"),
+            (0.78, "#ee7433"),
+            (1.0, "#ffdf94"),
+        ],
+    },
+    "light": {
+        "ground": "#f7f6f2",
+        "road": "#d6d8db",
+        "ink": "#1c2433",
+        "label": "#4d586b",
+        "green": "#00a87e",
+        "red": "#c81e2b",
+        "good": "#1f72b8",
+        "fair": "#e0a122",
+        "bad": "#c2410c",
+        "rising": [
+            (0.0, "#d3dde0"),
+            (0.24, "#8ac6d1"),
+            (0.46, "#e6a542"),
+            (0.62, "#e2602f"),
+            (0.8, "#b01f45"),
+            (1.0, "#470f4a"),
+        ],
+        "diverging": [
+            (0.0, "#0b3a75"),
+            (0.22, "#3b8fd0"),
+            (0.5, "#d9dbde"),
+            (0.78, "#e8772e"),
+            (1.0, "#852308"),
+        ],
+    },
+}

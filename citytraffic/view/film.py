@@ -1,0 +1,125 @@
+"""A run's frames as the page plays them: two bytes for each cell and frame, within a budget."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from citytraffic.model.arrays import Bools, Floats, Ints
+from citytraffic.model.result import Result
+from citytraffic.model.scenario import Scenario
+from citytraffic.view.packing import pack_bytes
+
+#: Frames times cells that a browser is asked to hold.
+_MAX_VALUES = 40_000_000
+_MAX_FRAMES = 5_000
+#: Speed is stored in this many steps from free flow to standstill. The page's script has the same number.
+_SLOWNESS_STEPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Film:
+    """Frames ready for the page.
+
+    Attributes
+    ----------
+    window_s
+        [frame]: the time that each frame is a mean of, which is longer than the frame where it is smoothed.
+    delayed
+        [frame]: vehicle-hours lost per hour, over the whole network.
+    packed
+        [frame, 2, cell] bytes, each as its change since the frame before: the square root of the density per
+        lane as a part of `jam_per_lane`, in 255ths, and the part of the free speed that is lost.
+    """
+
+    edges_s: Floats
+    window_s: Floats
+    delayed: Floats
+    packed: str
+
+
+def jam_per_lane(scenario: Scenario) -> float:
+    """The top of the density scale, in veh/km per lane."""
+    arcs = scenario.network.arcs
+    return float((arcs["jam_vpkm"] / arcs["lanes"]).max())
+
+
+def make_film(result: Result, budget_bytes: int) -> Film:
+    """Pack the frames, merging neighbours as far as it takes to fit the budget."""
+    length_s = np.diff(result.frames.edges_s)
+    most = max(1, min(len(length_s), _MAX_FRAMES, _MAX_VALUES // len(result.scenario.cells)))
+    while True:
+        cuts = _cuts(length_s, most)
+        film = _pack(result, cuts)
+        if len(film.packed) <= budget_bytes or len(cuts) == 2:
+            return film
+        most = max(1, int((len(cuts) - 1) * 0.9 * budget_bytes / len(film.packed)))
+
+
+def beats(scenario: Scenario, length_s: Floats) -> Bools:
+    """Which frames are too long to follow a signal cycle, yet too short to average it out.
+
+    Each holds a different part of the cycle, so a steady queue would seem to swell and shrink slowly.
+    """
+    cycles = [plan.cycle_s for plan in scenario.signals if len(plan.phases) > 1]
+    if not cycles:
+        return np.zeros(len(length_s), bool)
+    return (length_s > np.median(cycles) / 3) & (length_s < 2 * max(cycles))
+
+
+def _cuts(length_s: Floats, most: int) -> Ints:
+    """Where merged frames begin and end, for at most `most` of them.
+
+    A period in fine steps is kept apart from the rest, and the period with the most frames is merged first.
+    """
+    step = abs(np.diff(np.log(length_s))) > math.log(1.5)
+    periods = np.concatenate(([0], np.flatnonzero(step) + 1, [len(length_s)]))
+    if len(periods) - 1 > most:
+        periods = periods[[0, -1]]
+    counts = np.diff(periods)
+    group = np.ones(len(counts), np.int64)
+    while (kept := -(-counts // group)).sum() > most:
+        group[kept.argmax()] += 1
+    starts = [np.arange(*period, size) for period, size in zip(pairwise(periods), group, strict=True)]
+    return np.concatenate([*starts, periods[-1:]])
+
+
+def _windows(result: Result, cuts: Ints) -> Iterator[tuple[slice, Floats]]:
+    """For each frame of the film, the frames of the run that it is a mean of, and their seconds in it."""
+    edges = result.frames.edges_s
+    length_s, shown = np.diff(edges), edges[cuts]
+    shown_s = np.diff(shown)
+    smooth = beats(result.scenario, shown_s)
+    for k in range(len(shown_s)):
+        # Half of each neighbour is added: weights of 1, 2, 1 leave under a sixth of the beat.
+        first = k - 1 if smooth[k] and k > 0 and smooth[k - 1] else k
+        last = k + 1 if smooth[k] and k + 1 < len(shown_s) and smooth[k + 1] else k
+        rows = np.arange(cuts[first], cuts[last + 1])
+        own = (rows >= cuts[k]) & (rows < cuts[k + 1])
+        yield slice(cuts[first], cuts[last + 1]), length_s[rows] * np.where(own, 1, 0.5)
+
+
+def _pack(result: Result, cuts: Ints) -> Film:
+    scenario, frames = result.scenario, result.frames
+    arcs, cells = scenario.network.arcs, scenario.cells
+    # A turning pocket counts as a lane of its cells.
+    lanes = scenario.cell_jam_vpkm * (arcs["lanes"] / arcs["jam_vpkm"]).to_numpy()[cells.arc]
+    full = (lanes * jam_per_lane(scenario)).astype(np.float32)
+    free_kmh = arcs["speed_kmh"].to_numpy(np.float32)[cells.arc]
+    levels = np.empty((len(cuts) - 1, 2, len(cells)), np.uint8)
+    window_s, delayed = np.empty((2, len(levels)))
+    for k, (rows, seconds) in enumerate(_windows(result, cuts)):
+        weights = (seconds / seconds.sum()).astype(np.float32)[:, None]
+        density = np.maximum((weights * frames.density_vpkm[rows]).sum(axis=0), 1e-12)
+        held = np.maximum(density - (weights * frames.flow_vph[rows]).sum(axis=0) / free_kmh, 0)
+        levels[k, 0] = np.rint(255 * np.sqrt(np.minimum(density / full, 1)))
+        levels[k, 1] = np.rint(_SLOWNESS_STEPS * np.minimum(held / density, 1)) * (levels[k, 0] > 0)
+        window_s[k], delayed[k] = seconds.sum(), held.sum() * cells.size_m / 1000
+    levels[1:] = np.diff(levels, axis=0)
+    # Changes are mostly runs of zeros, which run-length coding packs as well as a full search, and faster.
+    return Film(frames.edges_s[cuts], window_s, delayed, pack_bytes(levels.tobytes(), zlib.Z_RLE))

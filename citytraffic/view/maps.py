@@ -1,0 +1,93 @@
+"""The interactive map."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
+
+from citytraffic.model.checks import InputError
+from citytraffic.model.result import Result
+from citytraffic.model.scenario import Scenario
+from citytraffic.view.colours import THEMES
+from citytraffic.view.film import make_film
+from citytraffic.view.layout import Layout
+from citytraffic.view.packing import numbers, pack_json
+from citytraffic.view.story import run_story, scenario_story
+from citytraffic.view.tables import network_tables
+
+if TYPE_CHECKING:
+    import folium
+
+#: A page may take this much for each arc, but always the first size and never more than the second.
+_BYTES_PER_ARC = 500
+_PAGE_BYTES = (4_900_000, 24_500_000)
+#: The frames get this much even where the roads alone fill the page.
+_MIN_FILM_BYTES = 1_000_000
+
+
+def explore(
+    result: Result | Scenario,
+    *,
+    title: str | None = None,
+    tiles: bool = True,
+    theme: Literal["dark", "light"] = "dark",
+) -> folium.Map:
+    """An interactive map, in one HTML file that works offline.
+
+    Parameters
+    ----------
+    result
+        A run to play, a comparison to show as a difference, or a scenario to inspect before it runs.
+    title
+        The heading. By default, the name of the place.
+    tiles
+        Whether the page asks OpenStreetMap's tile server for a base map. It reads well without one.
+    theme
+        The colours that the page opens in. The reader can switch them.
+
+    Returns
+    -------
+    folium.Map
+        Show it in a notebook, add folium layers to it, or write it with `.save("map.html")`.
+    """
+    from citytraffic.view.page import head, offline_map
+
+    if theme not in THEMES:
+        raise InputError(f"The theme is 'dark' or 'light', not {theme!r}.")
+    if not isinstance(tiles, bool):
+        raise InputError(f"tiles is True or False, not {tiles!r}. For other tiles, add a folium.TileLayer.")
+    scenario, layout, data = _content(result)
+    title = scenario.title if title is None else str(title)
+    credit = str(scenario.network.meta.get("attribution", ""))
+    options = {
+        "title": title,
+        "credit": credit,
+        "bounds": layout.bounds(),
+        "georeferenced": layout.georeferenced,
+        "tiles": tiles and layout.georeferenced,
+        "theme": theme,
+        "themes": THEMES,
+        "start": scenario.start_s,
+        "data": pack_json(data),
+    }
+    if isinstance(result, Result):
+        page_bytes = min(max(_BYTES_PER_ARC * len(layout.lines), _PAGE_BYTES[0]), _PAGE_BYTES[1])
+        film = make_film(result, max(page_bytes - len(head()) - len(options["data"]), _MIN_FILM_BYTES))
+        options["film"] = {
+            "edges": film.edges_s.tolist(),
+            "windows": numbers(film.window_s),
+            "delayed": numbers(film.delayed, 3),
+            "recorded": len(result.frames.edges_s) - 1,
+            "packed": film.packed,
+        }
+    figures = ", ".join(f"{each['value']} {each['unit']} {each['label']}" for each in data["figures"])
+    return offline_map(title, [f"{data['subtitle']}: {figures}.", data["demand"]["text"], credit], options)
+
+
+def _content(shown: Any) -> tuple[Scenario, Layout, dict[str, Any]]:
+    if isinstance(shown, Result):
+        scenario, layout = shown.scenario, Layout.of(shown.scenario.network)
+        return scenario, layout, network_tables(scenario, layout, shown) | run_story(shown, layout)
+    if isinstance(shown, Scenario):
+        layout = Layout.of(shown.network)
+        return shown, layout, network_tables(shown, layout, None) | scenario_story(shown, layout)
+    raise InputError(f"explore takes a result, a comparison or a scenario, not {type(shown).__name__}.")

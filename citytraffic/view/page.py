@@ -1,0 +1,118 @@
+"""A folium map that carries its scripts, styles and data inside it."""
+
+from __future__ import annotations
+
+import base64
+import html
+import json
+import re
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import folium
+from branca.element import Element, MacroElement
+from xstatic.pkg import leaflet
+
+#: In the order in which they are joined into one script.
+_SCRIPTS = (
+    "dom",
+    "roads",
+    "signals",
+    "measures",
+    "raster",
+    "walls",
+    "labels",
+    "symbols",
+    "layer",
+    "charts",
+    "details",
+    "panel",
+    "player",
+    "main",
+)
+
+
+class _Verbatim(Element):
+    """Text that goes into the page as it is. A plain `Element` would run it as a Jinja template."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self.text = text
+
+    def render(self, **kwargs: Any) -> str:
+        return self.text
+
+
+class _Traffic(MacroElement):
+    """Starts the page's script on its parent map."""
+
+    def __init__(self, options: dict[str, Any], fallback: str) -> None:
+        super().__init__()
+        self._name = "Traffic"
+        self.options, self.fallback = options, fallback
+
+    def render(self, **kwargs: Any) -> None:
+        figure: Any = self.get_root()
+        parent: Any = self._parent
+        options = json.dumps(self.options).replace("<", "\\u003c")
+        # Under one name, so that several maps in one figure share a copy.
+        figure.header.add_child(_Verbatim(head()), name="citytraffic", index=1)
+        figure.html.add_child(
+            _Verbatim(f"<noscript>{self.fallback}</noscript>"), name=self.get_name(), index=0
+        )
+        figure.script.add_child(
+            _Verbatim(f"citytraffic({parent.get_name()}, {options});"), name=self.get_name()
+        )
+
+
+def offline_map(title: str, about: list[str], options: dict[str, Any]) -> folium.Map:
+    """A map that needs no network.
+
+    `about` is what a mail program that runs no scripts shows, and `options` is for `citytraffic` in main.js.
+    """
+    (south, west), (north, east) = options["bounds"]
+    page = folium.Map(
+        location=((south + north) / 2, (west + east) / 2),
+        tiles=None,
+        zoom_control="topright",
+        zoom_snap=0.25,
+        font_size="13px",
+    )
+    page.default_js, page.default_css, page.glyphicons_css = [], [], ""
+    figure: Any = page.get_root()
+    figure.title = html.escape(title)
+    lines = [*about, "Open this file in a web browser, with JavaScript on, to see the map."]
+    fallback = f"<h1>{html.escape(title)}</h1>" + "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+    page.add_child(_Traffic(options, fallback))
+    return page
+
+
+@cache
+def head() -> str:
+    """Leaflet with its images, and our own scripts and styles."""
+    folder = Path(leaflet.BASE_DIR)
+
+    def image(name: str) -> str:
+        return "data:image/png;base64," + base64.b64encode((folder / name).read_bytes()).decode("ascii")
+
+    library = re.sub(r"//# sourceMappingURL=.*", "", (folder / "leaflet.js").read_text("utf-8"))
+    style = (folder / "leaflet.css").read_text("utf-8")
+    style = re.sub(r"url\((images/[\w.-]+)\)", lambda match: f"url({image(match[1])})", style)
+    marker = {
+        "iconUrl": image("images/marker-icon.png"),
+        "iconRetinaUrl": image("images/marker-icon-2x.png"),
+        "shadowUrl": image("images/marker-shadow.png"),
+    }
+    ours = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    return (
+        f"<style>{style}\n{_asset('map.css')}</style>\n<script>{library}</script>\n"
+        f'<script>L.Icon.Default.imagePath = ""; L.Icon.Default.mergeOptions({json.dumps(marker)});\n'
+        f"{_asset('folium.js')}</script>\n"
+        f'<script>(() => {{\n"use strict";\n{ours}\n}})();</script>'
+    )
+
+
+def _asset(name: str) -> str:
+    return (files("citytraffic.view") / "assets" / name).read_text("utf-8")
