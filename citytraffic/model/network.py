@@ -108,10 +108,18 @@ class Network:
     def controlled(self) -> dict[str, frozenset[str]]:
         """The movements of each controller."""
         found: dict[str, set[str]] = {}
-        for movement, controller in self.movements["controller"].items():
+        for movement, controller in zip(
+            self.movements.index.tolist(), self.movements["controller"].tolist(), strict=True
+        ):
             if controller:
                 found.setdefault(controller, set()).add(movement)
         return {controller: frozenset(found[controller]) for controller in sorted(found)}
+
+    @cached_property
+    def lit_row(self) -> dict[str, int]:
+        """The row of each movement that has lights, controller by controller."""
+        ids = [name for own in self.controlled.values() for name in sorted(own)]
+        return dict(zip(ids, self.movement_rows(ids).tolist(), strict=True))
 
     def arc_rows(self, ids: Any) -> Ints:
         """The rows of some arc ids. An unknown id is refused."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from citytraffic.model.arrays import Floats, Ints, offsets, ratio, total_by
+from citytraffic.model.arrays import Floats, Ints, ratio, total_by
 from citytraffic.model.diagrams import gap_capacity_vph
 from citytraffic.model.lanes import LaneGroups
 from citytraffic.model.network import Network
@@ -94,12 +94,17 @@ def phase_states(network: Network, plans: Iterable[SignalPlan]) -> tuple[Ints, F
     state, part = np.zeros(shape, np.int8), np.zeros(shape)
     state[:, 0] = np.where(network.movements["gives_way"], YIELDING, PROTECTED)
     part[:, 0] = 1
-    own = [sorted(network.controlled[plan.controller]) for plan in plans]
-    rows, start = network.movement_rows(name for ids in own for name in ids), offsets([len(x) for x in own])
-    for plan, ids, first in zip(plans, own, start, strict=False):
-        block = rows[first : first + len(ids)], slice(len(plan.phases))
-        state[block] = [
-            [(name in phase.movements) + (name in phase.yielding) for phase in plan.phases] for name in ids
-        ]
-        part[block] = np.divide([phase.duration_s for phase in plan.phases], plan.cycle_s)
+    row, width = network.lit_row, shape[1]
+    timed = [(row[name], k) for k, plan in enumerate(plans) for name in network.controlled[plan.controller]]
+    rows, plan_of = np.array(timed, np.int64).reshape(-1, 2).T
+    seconds = np.zeros((len(plans), width))
+    lights: dict[int, list[int]] = {PROTECTED: [], YIELDING: []}
+    for durations, plan in zip(seconds, plans, strict=True):
+        for k, phase in enumerate(plan.phases):
+            durations[k] = phase.duration_s
+            lights[PROTECTED] += [row[name] * width + k for name in phase.movements]
+            lights[YIELDING] += [row[name] * width + k for name in phase.yielding]
+    part[rows], state[rows] = (seconds / seconds.sum(axis=1, keepdims=True))[plan_of], RED
+    for light, places in lights.items():
+        state.flat[places] = light
     return state, part

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -30,16 +31,16 @@ class Lights(NamedTuple):
         """Lights whose targets are movement rows."""
         state, _ = phase_states(network, plans)
         own = [sorted(network.controlled[plan.controller]) for plan in plans]
-        rows = network.movement_rows(name for ids in own for name in ids)
+        rows = np.array([network.lit_row[name] for ids in own for name in ids], np.int64)
         ends = np.zeros((len(plans), state.shape[1]))
         for end, plan in zip(ends, plans, strict=True):
-            end[: len(plan.phases)] = np.cumsum([phase.duration_s for phase in plan.phases])
+            end[: len(plan.phases)] = list(accumulate(phase.duration_s for phase in plan.phases))
         return cls(
             offset_s=np.array([plan.offset_s for plan in plans], float),
             phases=np.array([len(plan.phases) for plan in plans], np.int64),
             phase_end_s=ends,
             first_head=offsets([len(ids) for ids in own]),
-            target=rows.copy(),
+            target=rows,
             state=state[rows],
             due_s=np.full(len(plans), -np.inf),
         )
