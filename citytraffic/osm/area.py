@@ -51,6 +51,8 @@ def polygon_area(shape: Any, name: str) -> shapely.Geometry:
     """Return a shapely polygon, or the union of a GeoDataFrame's or GeoSeries' polygons, in lon/lat."""
     if isinstance(shape, shapely.Geometry):
         parts = [shape]
+    elif not hasattr(shape, "geometry"):
+        raise InputError(f"{name} has no geometry column.")
     else:
         parts = list((shape.to_crs(4326) if shape.crs else shape).geometry.dropna())
     parts = (

@@ -30,6 +30,7 @@ class Collector:
 
     def __init__(self, source: str) -> None:
         self.source = source
+        self.notes: list[str] = []
         self.road_nodes: set[int] = set()
         # Most of a map's nodes are not on roads, and that is known only at the end, so they are kept compact.
         self._ids = array("q")
@@ -102,7 +103,7 @@ class Collector:
                 "end an Overpass query with `(._;>;); out;`."
             )
         node_tags = {id: self._node_tags[id] for id in sorted(self._node_tags.keys() & nodes.keys())}
-        notes = []
+        notes = list(self.notes)
         if self._ids_by_position:
             notes.append("The roads came without node ids, so they were joined where their points coincide.")
         if self._has_way_geometry and not node_tags:
@@ -123,6 +124,8 @@ class Collector:
 
     def _road_positions(self, ways: list[Way]) -> dict[int, tuple[float, float]]:
         wanted = {node for way in ways for node in way.nodes} - self._deleted_nodes
+        if (largest := max(wanted, key=abs, default=0)).bit_length() > 63:
+            raise InputError(f"{self.source}: a road has the node {largest}, which is too large for an id.")
         ids = np.frombuffer(self._ids, dtype=np.int64)
         rows = np.flatnonzero(np.isin(ids, np.fromiter(wanted, np.int64, len(wanted))))
         rows = rows[np.argsort(ids[rows], kind="stable")]

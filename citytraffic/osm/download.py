@@ -117,7 +117,7 @@ def _pieces(area: shapely.Geometry, source: str) -> list[shapely.Polygon]:
     else:
         pieces = [shapely.multipolygons(parts[cluster.intersects(parts)]).convex_hull for cluster in clusters]
     check_size(shapely.union_all(pieces), f"{source}, with the ground between its parts,")
-    return pieces
+    return sorted(pieces, key=lambda piece: piece.bounds)
 
 
 def _restriction_query(pieces: list[shapely.Polygon]) -> str:

@@ -201,10 +201,10 @@ def _losses(graph: Any, edges: dict[_Edge, dict[str, Any]]) -> Iterator[str]:
     if graph.graph.get("simplified"):
         merged = sum(len(edge.way_ids) > 1 for edge in edges)
         yield (
-            "The graph is simplified, so it has lost the traffic lights and signs between junctions, which are "
-            f"most of them. {merged:,} edges merge several ways: each has the id of one of them, and the "
+            "The graph is simplified, so it has lost the traffic lights and signs between junctions, "
+            f"often most of them. {merged:,} edges merge several ways: each has the id of one, and the "
             "lowest of their lanes and speeds. Make the graph with simplify=False to avoid this."
         )
     walked = any("footway" in _values(kind) for *_, kind in graph.edges(data="highway"))
     if walked and all(edge.flipped() in edges for edge in edges):
-        yield 'Every road of the graph is two-way. If it has network_type="walk", its one-way streets are lost.'
+        yield 'Every road of the graph is two-way. With network_type="walk", one-way streets are lost.'

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from operator import index
+from collections.abc import Sequence
 from typing import Any
 
 from citytraffic.model.checks import MAX_FILE_BYTES, InputError
@@ -31,6 +31,8 @@ def parse_reply(text: str | bytes, source: str) -> dict[str, Any]:
         raise InputError(
             f"{source} is cut off or damaged: its JSON breaks at line {error.lineno}, column {error.colno}."
         ) from None
+    except UnicodeDecodeError as error:
+        raise InputError(f"{source} is cut off, or is not UTF-8 text: see byte {error.start:,}.") from None
     except (ValueError, RecursionError):
         raise InputError(f"{source} is cut off or damaged: it is not readable JSON.") from None
     if isinstance(reply, dict) and reply.get("type") in ("FeatureCollection", "Feature", "Polygon"):
@@ -58,9 +60,11 @@ def add_reply(reply: dict[str, Any], found: Collector) -> None:
 
 def _add_element(element: dict[str, Any], found: Collector) -> None:
     kind = element["type"]
-    if kind not in ("node", "way", "relation"):  # areas and counts
-        return
-    id = index(element["id"])
+    if kind not in ("node", "way", "relation"):
+        if element.keys() & {"lat", "nodes", "members"}:
+            raise ValueError(f"its type is {kind!r}")
+        return  # an area or a count
+    id = _id(element["id"])
     tags = {key: str(value) for key, value in (element.get("tags") or {}).items() if value is not None}
     if element.get("visible") is False:
         found.delete(kind, id)
@@ -71,15 +75,23 @@ def _add_element(element: dict[str, Any], found: Collector) -> None:
         found.add_way(id, _way_nodes(element, found), tags)
     else:
         members = element.get("members", ())
-        found.add_relation(id, (Member(m["type"], index(m["ref"]), m.get("role", "")) for m in members), tags)
+        found.add_relation(id, (Member(m["type"], _id(m["ref"]), m.get("role", "")) for m in members), tags)
 
 
 def _way_nodes(way: dict[str, Any], found: Collector) -> list[int]:
-    nodes = [index(node) for node in way.get("nodes", ())]
+    nodes = [_id(node) for node in way.get("nodes", ())]
     points = way.get("geometry")  # from `out geom`; a point outside the query's box is null
     if not points:
         return nodes
+    ids: Sequence[int | None] = nodes or [None for _ in points]
     return [
         found.add_way_node(node, float(point["lon"]), float(point["lat"])) if point else node or 0
-        for node, point in zip(nodes or [None] * len(points), points, strict=True)
+        for node, point in zip(ids, points, strict=True)
     ]
+
+
+def _id(value: Any) -> int:
+    """Read an id, which a trip through a table may have turned into text or a float."""
+    if isinstance(value, float) and not value.is_integer():
+        raise ValueError(f"{value} is not an id")
+    return int(value)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -14,6 +15,7 @@ from citytraffic.osm.collect import ROAD_CLASSES, Collector
 from citytraffic.osm.extract import Member
 
 _KINDS = {"n": "node", "w": "way", "r": "relation"}
+_FULL_BLOCKS = (4000, 8000)  # objects in a block, as JOSM, osmium and Osmosis write them
 
 
 def read_pbf(path: Path, found: Collector) -> None:
@@ -22,11 +24,10 @@ def read_pbf(path: Path, found: Collector) -> None:
     file = osmium.io.File(str(path.resolve()), "pbf")
     try:
         _read_header(file, found)
+        _check_end(path, found)
         _read_roads(file, found)
         if found.road_nodes:
             _read_nodes(file, found)
-        elif next(iter(osmium.FileProcessor(file, osmium.osm.WAY)), None) is None:
-            raise InputError(f"{found.source} has no ways at all: it is cut off, or has no roads for cars.")
     except (RuntimeError, UnicodeDecodeError) as error:
         raise InputError(f"{found.source} is cut off or damaged ({error}). Download it again.") from None
 
@@ -41,6 +42,60 @@ def _read_header(file: osmium.io.File, found: Collector) -> None:
     box = header.box()
     if box.valid():
         found.add_bounds(box.bottom_left.lon, box.bottom_left.lat, box.top_right.lon, box.top_right.lat)
+
+
+def _check_end(path: Path, found: Collector) -> None:
+    """Look for a cut at or just after the end of a block, which osmium takes for the end of the file."""
+    cut_off = InputError(f"{found.source} is cut off: its last part is missing. Download it again.")
+    with path.open("rb") as file:
+        starts = [0]
+        while length := file.read(4):
+            size = _data_size(file.read(min(int.from_bytes(length), 1 << 16)))
+            if not size:
+                raise cut_off
+            starts.append(file.seek(size, os.SEEK_CUR))
+        if starts[-1] != path.stat().st_size:
+            raise cut_off
+        file.seek(0)
+        ending = file.read(starts[1])
+        file.seek(max(starts[-2], starts[1]))
+        ending += file.read()
+
+    # PBF has no end mark, but nodes, ways and relations come in that order, in blocks of a fixed count.
+    last_block = osmium.io.FileBuffer(ending, "pbf")
+    if _holds(last_block, osmium.osm.RELATION):
+        return
+    whole = osmium.io.File(str(path.resolve()), "pbf")
+    if not _holds(whole, osmium.osm.WAY):
+        raise InputError(f"{found.source} has no ways at all: it is cut off, or has no roads for cars.")
+    if sum(1 for _ in osmium.FileProcessor(last_block)) in _FULL_BLOCKS:
+        raise cut_off
+    if not _holds(whole, osmium.osm.RELATION):
+        found.notes.append("The file has no relations, so no turn restrictions. It was filtered or cut off.")
+
+
+def _holds(file: osmium.io.File | osmium.io.FileBuffer, kind: osmium.osm.osm_entity_bits) -> bool:
+    return any(True for _ in osmium.FileProcessor(file, kind))
+
+
+def _data_size(header: bytes) -> int:
+    """Return field 3 of a block's header, a protocol buffer whose other fields are strings."""
+    stream = iter(header)
+
+    def number() -> int:
+        value = 0
+        for place, byte in enumerate(islice(stream, 5)):
+            value |= (byte & 0x7F) << 7 * place
+            if byte < 0x80:
+                break
+        return value
+
+    while key := number():
+        value = number()
+        if key >> 3 == 3:
+            return value
+        next(islice(stream, value, value), None)
+    return 0
 
 
 def _read_roads(file: osmium.io.File, found: Collector) -> None:

@@ -25,7 +25,7 @@ _FILE_SIGNS = re.compile(
     r"""
       ^[/~.] | ^[A-Za-z]: | [\\_*] | /$                       # the marks of a path
     | (?i: (?<![a-z]) (osm|pbf|xml|json|bz2|zip) (?![a-z]) )  # a format's name, whatever was typed around it
-    | (?<!\b[SsMmFf]t) (?<!\b[Ss]te) \. (?: [a-z][a-z0-9]{0,7} | [A-Z][A-Z0-9]{1,3} | 7z ) \.?$
+    | (?<!\b[SsMmFf]t) (?<!\b[Ss]te) \. (?: [a-z][a-z0-9]{0,7} | [A-Z][A-Za-z0-9]{1,3} | 7z ) \.?$
                                                               # a suffix, but not st.gallen or D.C.
     | ^[^,A-Z/]*[a-z0-9]/[^,]*$ | ^[^,]*/[^,]*/[^,]*$         # maps/rome, but not Biel/Bienne
     """,
