@@ -120,8 +120,9 @@ def _existing(text: str) -> Path:
         raise InputError(f"{text} is a folder, not a map file.{as_place}")
     if os.path.exists(path):
         return Path(path)
-    close = difflib.get_close_matches(name, _maps_in(folder), n=1, cutoff=0.5)
-    guess = f" Did you mean {os.path.join(folder, close[0])}?" if close else ""
+    by_stem = {other.partition(".")[0].lower(): other for other in _maps_in(folder)}
+    close = difflib.get_close_matches(name.partition(".")[0].lower(), by_stem, n=1, cutoff=0.7)
+    guess = f" Did you mean {os.path.join(folder, by_stem[close[0]])}?" if close else ""
     raise InputError(f"{text}: there is no such file.{guess}{as_place}")
 
 

@@ -68,7 +68,8 @@ def test_a_mistyped_file_name_reaches_no_server(server, name):
 
 
 def test_a_near_name_is_offered(server):
-    assert "Did you mean turin.osm.pbf?" in refusal("turin.osm.pfb", server)
+    assert "Did you mean turin.osm.pbf?" in refusal("Turim.osm", server)
+    assert "Did you mean" not in refusal("oslo.osm.pbf", server)
 
 
 PLACES = [
