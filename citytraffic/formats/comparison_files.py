@@ -1,0 +1,23 @@
+"""The files of a comparison."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from citytraffic.formats.files import write_csv
+from citytraffic.formats.results import rounded
+from citytraffic.model.comparison import Comparison
+
+COMPARISON_FILE = "comparison.json"
+
+
+def write_comparison(comparison: Comparison, folder: Path) -> None:
+    """Write the summary and the tables. None has the name of a run's file, so they can share a folder."""
+    (folder / COMPARISON_FILE).write_text(json.dumps(comparison.summary, indent=2) + "\n", "utf-8")
+    for name, table in (("junctions", comparison.junctions), ("approaches", comparison.approaches)):
+        write_csv(rounded(pd.DataFrame(table).drop(columns="geometry")), folder / f"{name}.csv")
+    if comparison.route:
+        write_csv(rounded(comparison.travel_time(comparison.route)), folder / "route.csv")

@@ -1,0 +1,128 @@
+"""Compare two scenarios, two results or two saved runs."""
+
+from __future__ import annotations
+
+import json
+import logging
+import math
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from citytraffic.formats.results import SCENARIO_FILE, SUMMARY_FILE
+from citytraffic.formats.scenario_file import read_scenario
+from citytraffic.model.checks import InputError
+from citytraffic.model.comparison import Comparison, check_comparable, check_same
+from citytraffic.model.result import Result
+from citytraffic.model.scenario import Scenario, check_duration
+from citytraffic.model.streets import find_route
+from citytraffic.solver.clock import stable_time_step
+from citytraffic.solver.run import simulate
+
+logger = logging.getLogger("citytraffic")
+Run = Scenario | Result | str | os.PathLike[str]
+
+
+def compare(
+    before: Run,
+    after: Run,
+    *,
+    duration: float | None = None,
+    route: str | Sequence[str] | None = None,
+    heading: str | float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Comparison:
+    """What changes from one run to another, for the network, each junction and each approach.
+
+    Both must have the same roads, cell size, start and duration. If their demand differs, a warning and the
+    summary say so.
+
+    Parameters
+    ----------
+    before, after
+        Each a result, a scenario to simulate, or a folder that a run was saved in.
+    duration
+        Seconds to simulate. By default, as long as the result that is given, or the scenarios' own.
+    route, heading
+        A drive whose travel time goes in the summary: a street's name and a direction along it, or arc ids.
+    progress
+        Called now and then with the fraction that is done.
+    """
+    sides = [_Side(before), _Side(after)]
+    scenarios = [side.scenario for side in sides]
+    check_comparable(*scenarios)
+    if duration is None:
+        durations = [side.duration_s for side in sides if side.was_run] or [s.duration_s for s in scenarios]
+        check_same("duration", durations[0], durations[-1], "s")
+        duration = durations[0]
+    duration = check_duration(duration)
+    if route is None and heading is not None:
+        raise InputError("A heading needs a route.")
+    network = scenarios[0].network
+    arcs = () if route is None else network.arcs.index[find_route(network, route, heading=heading)]
+
+    results = []
+    for k, (side, name) in enumerate(zip(sides, ("before", "after"), strict=True)):
+        if side.result is None:
+            logger.info("Simulating the traffic %s", name)
+        report = progress and (lambda fraction, k=k: progress((k + fraction) / 2))
+        results.append(side.run(duration, sides[1 - k].result, report))
+    comparison = Comparison(results[0], results[1], tuple(arcs))
+    if not comparison.summary["same_demand"]:
+        logger.warning("%s", comparison.summary["note"])
+    return comparison
+
+
+class _Side:
+    """One of the two runs, which may still have to be simulated."""
+
+    def __init__(self, given: Run) -> None:
+        self.result = given if isinstance(given, Result) else None
+        self._given, self._saved = given, dict[str, Any]()
+        if isinstance(given, Result):
+            self.scenario = given.scenario
+        elif isinstance(given, Scenario):
+            self.scenario = given
+        elif isinstance(given, str | os.PathLike):
+            self.scenario, self._saved = _read_run(Path(given).expanduser())
+        else:
+            raise InputError(f"compare takes results, scenarios or folders, not {type(given).__name__}.")
+        self.was_run = bool(self.result or self._saved)
+        self.duration_s = self.result.duration_s if self.result else self.scenario.duration_s
+
+    def run(self, duration_s: float, other: Result | None, progress: Any) -> Result:
+        """The result. A scenario takes the scheme of the result that it is compared with."""
+        if self.result:
+            check_same("duration", self.result.duration_s, duration_s, "s")
+            return self.result
+        options: dict[str, Any] = {"scheme": self._saved.get("scheme", other.scheme if other else "local")}
+        as_saved = bool(self._saved) and duration_s == self.duration_s
+        if as_saved and self._saved["time_step_s"] <= stable_time_step(self.scenario):
+            options["time_step"] = self._saved["time_step_s"]
+        result = simulate(self.scenario, duration_s, progress=progress, **options)
+        then, now = self._saved.get("delay_hours", 0), result.summary["delay_hours"]
+        if as_saved and not math.isclose(then, now, rel_tol=1e-3, abs_tol=1e-3):
+            logger.warning(
+                "%s had %.1f hours of delay, and has %.1f now that it is run again. The new figure is used.",
+                *(self._given, then, now),
+            )
+        return result
+
+
+def _read_run(folder: Path) -> tuple[Scenario, dict[str, Any]]:
+    """The scenario in a run's folder, and the settings that it ran with."""
+    if not folder.is_dir():
+        cause = "it is a file" if folder.exists() else "there is no such folder"
+        raise InputError(f"{folder}: {cause}. Give a folder that `citytraffic run` wrote.")
+    for name in (SCENARIO_FILE, SUMMARY_FILE):
+        if not (folder / name).is_file():
+            raise InputError(f"{folder}: it has no {name}. Give a folder that `citytraffic run` wrote.")
+    try:
+        summary = json.loads((folder / SUMMARY_FILE).read_bytes())
+        saved = {name: float(summary[name]) for name in ("time_step_s", "delay_hours")}
+        return read_scenario(folder / SCENARIO_FILE), saved | {"scheme": summary["scheme"]}
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError):
+        raise InputError(f"{folder / SUMMARY_FILE}: it is damaged, or is not the summary of a run.") from None
