@@ -10,7 +10,7 @@ from typing import Any
 THEMES: dict[str, dict[str, Any]] = {
     "dark": {
         "ground": "#0d131f",
-        "road": "#2a3447",
+        "road": "#2c384e",
         "ink": "#e9eef7",
         "label": "#a9b6cc",
         "green": "#3df0b8",
@@ -19,11 +19,11 @@ THEMES: dict[str, dict[str, Any]] = {
         "fair": "#ffe08a",
         "bad": "#ff8a3d",
         "rising": [
-            (0.0, "#2a3750"),
-            (0.2, "#27639c"),
-            (0.38, "#5a7fdc"),
-            (0.54, "#cf62b4"),
-            (0.74, "#ff8657"),
+            (0.0, "#2d3c58"),
+            (0.17, "#2a6cab"),
+            (0.35, "#5b8cf0"),
+            (0.53, "#e062c0"),
+            (0.74, "#ff8c5a"),
             (1.0, "#fff09a"),
         ],
         "diverging": [

@@ -49,6 +49,28 @@ def jam_per_lane(scenario: Scenario) -> float:
     return float((arcs["jam_vpkm"] / arcs["lanes"]).max())
 
 
+def cell_lanes(scenario: Scenario) -> Floats:
+    """The lanes of each cell, with its turning pockets."""
+    arcs = scenario.network.arcs
+    return scenario.cell_jam_vpkm * (arcs["lanes"] / arcs["jam_vpkm"]).to_numpy()[scenario.cells.arc]
+
+
+def fine_frames(edges_s: Floats) -> Ints:
+    """The frames of a period in fine steps. A lone short frame is only what was left of an interval."""
+    length_s = np.diff(edges_s)
+    short = np.pad(length_s < length_s.max() / 2.5, 1)
+    return np.flatnonzero(short[1:-1] & (short[:-2] | short[2:]))
+
+
+def mean_frames(result: Result, least_s: float) -> Iterator[tuple[float, Floats, Floats]]:
+    """The middle time, and each cell's density and flow, of smoothed frames that last about `least_s` or more."""
+    edges = result.frames.edges_s
+    wanted = np.linspace(edges[0], edges[-1], max(1, int(result.duration_s / least_s + 1e-6)) + 1)
+    cuts = np.unique(np.searchsorted((edges[:-1] + edges[1:]) / 2, wanted))
+    for (begin, end), (_, density, flow) in zip(pairwise(edges[cuts]), _means(result, cuts), strict=True):
+        yield (begin + end) / 2, density, flow
+
+
 def make_film(result: Result, budget_bytes: int) -> Film:
     """Pack the frames, merging neighbours as far as it takes to fit the budget."""
     length_s = np.diff(result.frames.edges_s)
@@ -89,9 +111,9 @@ def _cuts(length_s: Floats, most: int) -> Ints:
     return np.concatenate([*starts, periods[-1:]])
 
 
-def _windows(result: Result, cuts: Ints) -> Iterator[tuple[slice, Floats]]:
-    """For each frame of the film, the frames of the run that it is a mean of, and their seconds in it."""
-    edges = result.frames.edges_s
+def _means(result: Result, cuts: Ints) -> Iterator[tuple[float, Floats, Floats]]:
+    """For each merged frame, the seconds that it is a mean of, and each cell's density and flow."""
+    frames, edges = result.frames, result.frames.edges_s
     length_s, shown = np.diff(edges), edges[cuts]
     shown_s = np.diff(shown)
     smooth = beats(result.scenario, shown_s)
@@ -101,25 +123,28 @@ def _windows(result: Result, cuts: Ints) -> Iterator[tuple[slice, Floats]]:
         last = k + 1 if smooth[k] and k + 1 < len(shown_s) and smooth[k + 1] else k
         rows = np.arange(cuts[first], cuts[last + 1])
         own = (rows >= cuts[k]) & (rows < cuts[k + 1])
-        yield slice(cuts[first], cuts[last + 1]), length_s[rows] * np.where(own, 1, 0.5)
+        seconds = length_s[rows] * np.where(own, 1, 0.5)
+        weights = (seconds / seconds.sum()).astype(np.float32)
+        density, flow = (
+            np.einsum("f,fc->c", weights, values[cuts[first] : cuts[last + 1]])
+            for values in (frames.density_vpkm, frames.flow_vph)
+        )
+        yield seconds.sum(), density, flow
 
 
 def _pack(result: Result, cuts: Ints) -> Film:
     scenario, frames = result.scenario, result.frames
     arcs, cells = scenario.network.arcs, scenario.cells
-    # A turning pocket counts as a lane of its cells.
-    lanes = scenario.cell_jam_vpkm * (arcs["lanes"] / arcs["jam_vpkm"]).to_numpy()[cells.arc]
-    full = (lanes * jam_per_lane(scenario)).astype(np.float32)
+    full = (cell_lanes(scenario) * jam_per_lane(scenario)).astype(np.float32)
     free_kmh = arcs["speed_kmh"].to_numpy(np.float32)[cells.arc]
     levels = np.empty((len(cuts) - 1, 2, len(cells)), np.uint8)
     window_s, delayed = np.empty((2, len(levels)))
-    for k, (rows, seconds) in enumerate(_windows(result, cuts)):
-        weights = (seconds / seconds.sum()).astype(np.float32)[:, None]
-        density = np.maximum((weights * frames.density_vpkm[rows]).sum(axis=0), 1e-12)
-        held = np.maximum(density - (weights * frames.flow_vph[rows]).sum(axis=0) / free_kmh, 0)
+    for k, (seconds, density, flow) in enumerate(_means(result, cuts)):
+        density = np.maximum(density, 1e-12)
+        held = np.maximum(density - flow / free_kmh, 0)
         levels[k, 0] = np.rint(255 * np.sqrt(np.minimum(density / full, 1)))
         levels[k, 1] = np.rint(_SLOWNESS_STEPS * np.minimum(held / density, 1)) * (levels[k, 0] > 0)
-        window_s[k], delayed[k] = seconds.sum(), held.sum() * cells.size_m / 1000
+        window_s[k], delayed[k] = seconds, held.sum() * cells.size_m / 1000
     levels[1:] = np.diff(levels, axis=0)
     # Changes are mostly runs of zeros, which run-length coding packs as well as a full search, and faster.
     return Film(frames.edges_s[cuts], window_s, delayed, pack_bytes(levels.tobytes(), zlib.Z_RLE))

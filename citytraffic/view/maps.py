@@ -8,7 +8,7 @@ from citytraffic.model.checks import InputError
 from citytraffic.model.result import Result
 from citytraffic.model.scenario import Scenario
 from citytraffic.view.colours import THEMES
-from citytraffic.view.film import make_film
+from citytraffic.view.film import fine_frames, make_film
 from citytraffic.view.layout import Layout
 from citytraffic.view.packing import numbers, pack_json
 from citytraffic.view.story import run_story, scenario_story
@@ -76,6 +76,7 @@ def explore(
             "edges": film.edges_s.tolist(),
             "windows": numbers(film.window_s),
             "delayed": numbers(film.delayed, 3),
+            "fine": fine_frames(film.edges_s).tolist(),
             "recorded": len(result.frames.edges_s) - 1,
             "packed": film.packed,
         }

@@ -29,7 +29,7 @@ def run_story(result: Result, layout: Layout) -> dict[str, Any]:
     lost = delay_by_junction(result)
     worst = [{"junction": int(row), "value": f"{figure(lost[row])} h"} for row in leaders(lost, _LISTED)]
     return {
-        "subtitle": f"{span(result.duration_s)} of simulated traffic",
+        "subtitle": f"{span(result.duration_s)} simulated",
         "demand": demand_note(scenario),
         "figures": [
             {"value": figure(summary["mean_speed_kmh"]), "unit": "km/h", "label": "mean speed"},

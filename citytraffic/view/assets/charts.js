@@ -75,7 +75,7 @@ function planChart(app, plan) {
 
 /** The scale of the measure on show. With walls it rises as they do. */
 function legend(app) {
-  const { measure, colours, flat } = app, count = 48;
+  const { measure, shades: [colours], flat } = app, count = 48;
   const low = measure.live === "speed" ? measure.place(100) : 0;
   const bars = range(count).map((k) => {
     const place = low + ((k + 0.5) / count) * (1 - low);

@@ -90,9 +90,8 @@ function planSection(app, signals, movement, title) {
 }
 
 function junctionCard(app, junction) {
-  const { roads } = app, { flow } = roads.movements;
-  const traffic = (arc) => roads.turns(arc).reduce((sum, movement) => sum + flow[movement], 0);
-  const approaches = roads.approaches(junction).sort((a, b) => traffic(b) - traffic(a));
+  const { roads } = app;
+  const approaches = roads.approaches(junction).sort((a, b) => roads.traffic(b) - roads.traffic(a));
   const turns = approaches.flatMap((arc) => roads.turns(arc));
   const versions = app.signalsBefore ? [[app.signalsBefore, "Lights before"], [app.signals, "Lights after"]] : [[app.signals, "Signal plan"]];
   const plans = versions.flatMap(([signals, title]) => {
@@ -100,7 +99,7 @@ function junctionCard(app, junction) {
     const controllers = new Map(lit.map((movement) => [signals.plan(movement, app.time).controller, movement]));
     return [...controllers.values()].map((movement) => planSection(app, signals, movement, title));
   });
-  const total = approaches.reduce((sum, arc) => sum + traffic(arc), 0);
+  const total = approaches.reduce((sum, arc) => sum + roads.traffic(arc), 0);
   const nodes = [
     el("h2", {}, roads.junctionName(junction)),
     el("p", { class: "ct-facts" }, `${CONTROLS[roads.junctions.control[junction]] ?? (plans.length ? CONTROLS.signal : "Junction")} · ${number(total)} veh/h`),

@@ -5,7 +5,7 @@ const LABEL_GRID_PX = 12;
 
 /** Nearly straight stretches of each named street, across its junctions, the most important first. */
 function straightStretches(roads) {
-  const { name, lanes } = roads.arcs, { to, flow } = roads.movements;
+  const { name, lanes } = roads.arcs, { to } = roads.movements;
   const taken = new Uint8Array(roads.count);
   const onward = (arc) => roads.turns(arc).filter((m) => name[to[m]] === name[arc] && roads.movements.turn[m] !== "uturn");
   const follows = new Set(range(roads.count).flatMap((arc) => onward(arc).map((m) => to[m])));
@@ -15,7 +15,7 @@ function straightStretches(roads) {
     const text = name[arc], points = [];
     while (arc !== undefined) {
       taken[arc] = 1;
-      const traffic = roads.turns(arc).reduce((sum, m) => sum + flow[m], 0);
+      const traffic = roads.traffic(arc);
       const half = Math.abs(roads.arcs.shift[arc]) + lanes[arc] / 2;
       for (let v = roads.firstVertex[arc]; v < roads.firstVertex[arc + 1]; v++) {
         points.push({ x: roads.x[v], y: roads.y[v], half, weight: traffic + 100 * lanes[arc] });
@@ -59,7 +59,7 @@ function drawLabels(context, stretches, view, theme, keepClear) {
   const key = (x, y) => Math.floor(x / LABEL_GRID_PX) * 4096 + Math.floor(y / LABEL_GRID_PX);
   const around = (x, y) => [-1, 0, 1].flatMap((i) => [-1, 0, 1].map((j) => key(x, y) + i * 4096 + j));
   const used = new Set(keepClear.flatMap(([x, y]) => around(x, y))), written = [];
-  const most = (view.width * view.height) / (view.scale > 0.6 ? 22000 : 40000);
+  const most = (view.width * view.height) / (view.scale > 0.6 ? 24000 : 60000);
   for (const { text, from, to, length, half, off } of stretches) {
     if (written.length > most) break;
     const pixels = length * view.scale;

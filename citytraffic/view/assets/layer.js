@@ -77,7 +77,7 @@ const TrafficLayer = L.Layer.extend({
     if (!view) return;
     app.measure.paint(app.time, walls);
     raster.clear();
-    walls.draw(raster, this.ratio, app.colours, app.themeName === "dark" ? 0.5 : 0.85);
+    walls.draw(raster, this.ratio, app.shades, app.measure.diverging ? 127 : 0);
     traffic.putImageData(raster.image, 0, 0);
     drawDirections(traffic, app.roads, walls, app.theme);
     drawClosures(traffic, app, view);

@@ -47,7 +47,7 @@ class App {
   restyle(change) {
     Object.assign(this, change);
     this.theme = this.options.themes[this.themeName];
-    this.colours = rampColours(this.theme[this.measure.ramp]);
+    this.shades = shadesOf(rampColours(this.theme[this.measure.ramp]));
     applyTheme(this.container, this.themeName, this.theme);
     replace(this.player.legend, legend(this));
     if (this.map.hasLayer(this.layer)) this.layer.reset();
@@ -69,7 +69,7 @@ class App {
   /** Select a road or a junction, and go there. */
   visit(selection) {
     this.select(selection);
-    const points = selection.arc === undefined ? [markAt(this.roads.junctions, selection.junction)] : this.roads.line(selection.arc);
+    const points = selection.arc === undefined ? [markAt(this.roads.junctions, selection.junction)] : this.roads.lines[selection.arc];
     const maxZoom = Math.max(this.map.getZoom(), 17.5);
     this.map.fitBounds(points.map((point) => this.layer.latLng(point)), { ...this.clearArea(), maxZoom });
   }

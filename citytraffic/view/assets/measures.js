@@ -11,10 +11,6 @@ class Film {
     this.end = film.edges.at(-1);
     this.middles = range(this.count).map((k) => (film.edges[k] + film.edges[k + 1]) / 2);
     this.lengths = range(this.count).map((k) => film.edges[k + 1] - film.edges[k]);
-    const longest = Math.max(...this.lengths);
-    const fine = this.lengths.map((seconds) => seconds < longest / 2.5);
-    /** The frames of a period in fine steps. A lone short frame is only what was left of an interval. */
-    this.fine = range(this.count).filter((k) => fine[k] && (fine[k - 1] || fine[k + 1]));
   }
 
   frameAt(time) {

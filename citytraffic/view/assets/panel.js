@@ -58,14 +58,13 @@ class Panel {
   search() {
     const { app } = this, { roads } = app;
     const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-    const traffic = (arc) => roads.turns(arc).reduce((sum, movement) => sum + roads.movements.flow[movement], 0);
     const found = el("div", { class: "ct-found" });
     let streets;
     const oninput = ({ target: { value } }) => {
       streets ??= [...groupBy(roads.arcs.name)].map(([name, arcs]) => ({ key: plain(name), arcs })).sort((a, b) => a.key.length - b.key.length);
       const wanted = plain(value.trim()), byId = roads.arcs.id.indexOf(value.trim());
       const matches = wanted ? streets.filter(({ key }) => key.includes(wanted)).slice(0, 6) : [];
-      const busiest = matches.map(({ arcs }) => arcs.reduce((a, b) => (traffic(b) > traffic(a) ? b : a)));
+      const busiest = matches.map(({ arcs }) => arcs.reduce((a, b) => (roads.traffic(b) > roads.traffic(a) ? b : a)));
       const arcs = [...new Set(byId < 0 ? busiest : [byId, ...busiest])];
       replace(found, arcs.map((arc) => link(() => app.visit({ arc }), named(roads.name(arc)))),
         wanted && !arcs.length && el("small", {}, "No street has that name."));

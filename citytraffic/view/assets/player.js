@@ -42,6 +42,7 @@ class Player {
         svg("svg", { viewBox: "0 0 1000 24", preserveAspectRatio: "none", "aria-hidden": true },
           svg("path", { class: "ct-area", d: `${curve}V24H0z` }),
           film.fine.length > 0 && svg("rect", { class: "ct-fine", x: x(fineFrom), width: x(fineTo) - x(fineFrom), height: 24 })),
+        film.fine.length > 0 && el("small", { style: x(fineFrom) > 500 ? `right:${100 - x(fineTo) / 10}%` : `left:${x(fineFrom) / 10}%` }, "fine steps"),
         this.slider),
       this.speed);
   }

@@ -15,10 +15,10 @@ class Raster {
   }
 
   /**
-   * Fill the points (x, y) + a·u + b·v, for a and b from 0 to 1. As b grows, the brightness goes from
-   * `shade0` to `shade1` (256 is the colour itself), and the height from `z0` to `z1` (at most 255).
+   * Fill the points (x, y) + a·u + b·v, for a and b from 0 to 1. As b grows, the colour goes from
+   * `colours[level0]` to `colours[level1]`, and the height from `z0` to `z1` (at most 255).
    */
-  face(x, y, ux, uy, vx, vy, colour, shade0, shade1, z0, z1) {
+  face(x, y, ux, uy, vx, vy, colours, level0, level1, z0, z1) {
     const { pixels, heights, width } = this;
     const area = ux * vy - uy * vx;
     if (area < 0.05 && area > -0.05) return;
@@ -30,8 +30,7 @@ class Raster {
     const fullA = spanA < 1 ? spanA : 1, fullB = spanB < 1 ? spanB : 1;
     const perAx = 1 / ax, perBx = 1 / bx;
     const enterA = ax > 0 ? -0.5 : spanA + 0.5, enterB = bx > 0 ? -0.5 : spanB + 0.5;
-    const shadeRate = (shade1 - shade0) / (spanB + 1), zRate = (z1 - z0) / (spanB + 1);
-    const redBlue = colour & 0xff00ff, green = colour & 0xff00;
+    const perSpan = 1 / (spanB + 1), levelRate = (level1 - level0) * perSpan, zRate = (z1 - z0) * perSpan;
 
     const left = Math.max(x + Math.min(ux, 0) + Math.min(vx, 0) - 1, 0);
     const right = Math.min(x + Math.max(ux, 0) + Math.max(vx, 0), width - 1);
@@ -52,18 +51,17 @@ class Raster {
         const cover = ((inA < fullA ? inA : fullA) * (inB < fullB ? inB : fullB) * 255.5) | 0;
         if (cover < 4) continue;
         if (cover > 140) heights[at] = z;
-        const shade = (shade0 + b * shadeRate) | 0;
-        const rb = (Math.imul(redBlue, shade) >>> 8) & 0xff00ff, g = ((green * shade) >>> 8) & 0xff00;
+        const colour = colours[(level0 + b * levelRate) | 0];
         const under = pixels[at];
         if (under === 0 || cover > 250) {
-          pixels[at] = (cover << 24) | rb | g;
+          pixels[at] = (cover << 24) | colour;
         } else {
           const alpha = cover + ((((under >>> 24) * (255 - cover) + 255) >> 8) | 0);
           const own = ((cover << 8) / alpha) | 0, rest = 256 - own;
           pixels[at] =
             (alpha << 24) |
-            (((Math.imul(rb, own) + Math.imul(under & 0xff00ff, rest)) >>> 8) & 0xff00ff) |
-            (((g * own + (under & 0xff00) * rest) >>> 8) & 0xff00);
+            (((Math.imul(colour & 0xff00ff, own) + Math.imul(under & 0xff00ff, rest)) >>> 8) & 0xff00ff) |
+            ((((colour & 0xff00) * own + (under & 0xff00) * rest) >>> 8) & 0xff00);
         }
       }
     }

@@ -2,7 +2,7 @@
 
 /** Walls rise along this direction on the screen. They lean so that a north-south wall is not seen edge on. */
 const RISE = { x: 0.42, y: -0.91 };
-const COMPASS = ["east", "south-east", "south", "south-west", "west", "north-west", "north", "north-east"];
+const COMPASS = ["east", "southeast", "south", "southwest", "west", "northwest", "north", "northeast"];
 
 function runningTotal(counts) {
   const starts = new Int32Array(counts.length + 1);
@@ -16,10 +16,15 @@ function groupBy(keys) {
   return groups;
 }
 
+function between(a, b, along) {
+  const length = b.along - a.along, t = (along - a.along) / length;
+  return { x: a.x + t * (b.x - a.x), y: a.y + t * (b.y - a.y), nx: (a.y - b.y) / length, ny: (b.x - a.x) / length, bend: 0, along };
+}
+
 class Roads {
   constructor(data) {
     const { arcs, movements, junctions, steps, unit } = data;
-    Object.assign(this, { arcs, movements, junctions, count: arcs.id.length, driveOn: data.driveOn });
+    Object.assign(this, { arcs, movements, junctions, count: arcs.id.length, driveOn: data.driveOn, cellSize: data.cellSize });
     this.firstVertex = runningTotal(arcs.vertices);
     this.firstCell = runningTotal(arcs.cells);
     this.cellCount = this.firstCell[this.count];
@@ -31,40 +36,50 @@ class Roads {
     }
     this.turnsFrom = groupBy(movements.from);
     this.arcsInto = groupBy(arcs.head);
-    this.pieces = this.cutPieces();
+    this.lines = range(this.count).map((arc) => this.trace(arc));
+  }
+
+  /** The pieces to draw at a scale, in pixels to a metre. Where a cell is too small to be seen to bend, it is one. */
+  pieces(scale) {
+    if (this.cellSize * scale < 7) return (this.wholeCells ??= this.cutPieces(false));
+    return (this.bentCells ??= this.cutPieces(true));
   }
 
   /**
-   * Straight pieces that each lie in one cell, from the back of the picture to the front.
-   * `from` and `to` are [x, y, nx, ny], where n is the step that moves the end one unit to the right.
+   * Straight pieces that each lie in one cell, from the back of the picture to the front. Their ends are
+   * points as in `trace`.
    */
-  cutPieces() {
+  cutPieces(bends) {
     const pieces = [];
-    for (let arc = 0; arc < this.count; arc++) {
-      const line = this.line(arc);
-      const cellLength = line.at(-1).along / this.arcs.cells[arc];
-      let cell = 0;
-      for (let v = 1; v < line.length; v++) {
-        const a = line[v - 1], b = line[v];
-        const length = b.along - a.along;
-        const nx = (a.y - b.y) / length, ny = (b.x - a.x) / length;
-        let from = a;
-        while (from !== b) {
-          const end = (cell + 1) * cellLength;
-          const t = (end - a.along) / length;
-          const to = t < 1 - 1e-6 ? { x: a.x + t * (b.x - a.x), y: a.y + t * (b.y - a.y), nx, ny, bend: 0 } : b;
-          const depth = (from.x + to.x) * RISE.x + (from.y + to.y) * RISE.y;
-          pieces.push({ arc, cell: this.firstCell[arc] + Math.min(cell, this.arcs.cells[arc] - 1), from, to, depth });
-          if (t < 1 + 1e-6) cell++;
-          from = to;
-        }
+    this.lines.forEach((line, arc) => {
+      const cells = this.arcs.cells[arc];
+      let from = line[0], v = 1;
+      const add = (k, to) => {
+        const depth = (from.x + to.x) * RISE.x + (from.y + to.y) * RISE.y;
+        pieces.push({ arc, cell: this.firstCell[arc] + k, from, to, depth });
+        from = to;
+      };
+      for (let k = 0; k < cells && line.length > 1; k++) {
+        const end = (line.at(-1).along * (k + 1)) / cells;
+        for (; v < line.length - 1 && line[v].along < end; v++) if (bends) add(k, line[v]);
+        add(k, between(line[v - 1], line[v], end));
       }
-    }
+    });
     return pieces.sort((p, q) => q.depth - p.depth);
   }
 
-  /** An arc's distinct vertices, with the distance `along` it, the mitred normal, and tan(half the `bend`). */
-  line(arc) {
+  /** The point that lies some metres before an arc's end, but not beyond its middle. */
+  beforeEnd(arc, metres) {
+    const line = this.lines[arc], along = Math.max(line.at(-1).along - metres, line.at(-1).along / 2);
+    const v = line.findIndex((point) => point.along >= along);
+    return v ? between(line[v - 1], line[v], along) : line[0];
+  }
+
+  /**
+   * An arc's distinct vertices. Each has the distance `along` the arc, the step (nx, ny) that moves the line
+   * one unit to the right, and the tangent of half its `bend`.
+   */
+  trace(arc) {
     const line = [];
     for (let v = this.firstVertex[arc]; v < this.firstVertex[arc + 1]; v++) {
       const point = { x: this.x[v], y: this.y[v], nx: 0, ny: 0, bend: 0, along: 0 };
@@ -87,7 +102,7 @@ class Roads {
 
   /** The screen angle in which traffic leaves the arc's start, or reaches its end. */
   angle(arc, atEnd) {
-    const line = this.line(arc);
+    const line = this.lines[arc];
     const total = line.at(-1).along;
     const reach = Math.min(15, total);
     const [a, b] = atEnd
@@ -106,6 +121,11 @@ class Roads {
 
   turns(arc) {
     return this.turnsFrom.get(arc) ?? [];
+  }
+
+  /** The vehicles per hour that go on from an arc's end. */
+  traffic(arc) {
+    return this.turns(arc).reduce((sum, movement) => sum + this.movements.flow[movement], 0);
   }
 
   /** The arcs that lead into a junction and on from it. */

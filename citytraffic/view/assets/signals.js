@@ -14,12 +14,19 @@ class Signals {
       own.push(plan);
       plan.movements.forEach((movement, row) => this.ofMovement.set(movement, { plans: own, row }));
     }
-    const { from, share } = roads.movements;
-    /** Each approach with lights: its turns from left to right, and the one that most drivers take. */
+    const { from, share } = roads.movements, { head, shift, lanes } = roads.arcs;
+    const busiest = (turns) => turns.reduce((best, movement) => (share[movement] > share[best] ? movement : best));
+    const lights = (movement) => this.ofMovement.get(movement).plans.map((plan) => plan.lights[this.ofMovement.get(movement).row]);
+    /**
+     * Each approach with lights: its `main` turn, one turn for each of its `heads` from left to right, and how
+     * many lanes of the other streets lie `across` its way to the middle of the junction.
+     */
     this.approaches = [...new Set([...this.ofMovement.keys()].map((movement) => from[movement]))].map((arc) => {
       const turns = leftToRight(roads, roads.turns(arc).filter((movement) => this.ofMovement.has(movement)));
-      const main = turns.reduce((best, movement) => (share[movement] > share[best] ? movement : best));
-      return { arc, turns, main, end: roads.line(arc).at(-1) };
+      const groups = groupBy(turns.map((movement) => lights(movement).join().toUpperCase()));
+      const heads = [...groups.values()].map((rows) => busiest(rows.map((row) => turns[row])));
+      const across = Math.max(...roads.approaches(head[arc]).map((other) => Math.abs(shift[other]) + lanes[other] / 2));
+      return { arc, heads, main: busiest(turns), across };
     });
   }
 

@@ -1,6 +1,6 @@
 // What is drawn over the traffic: lights, closures, marks, numbered pins and the selection.
 
-/** Lights appear once a pixel is smaller than 1 / this many metres, and one for each turn from the second. */
+/** Lights appear once a pixel is smaller than 1 / this many metres, and each turn's own from the second. */
 const LIGHTS_SCALE = 0.3;
 const TURN_LIGHTS_SCALE = 1.5;
 
@@ -10,7 +10,7 @@ const TURN_LIGHTS_SCALE = 1.5;
  */
 function drawLights(context, { roads, signals, time, theme }, view, steady) {
   if (view.scale < LIGHTS_SCALE) return;
-  const size = clamp(view.lane * 0.85, 2.6, 7);
+  const size = clamp(1.8 + view.lane * 0.75, 3, 7.5);
   Object.assign(context, { strokeStyle: theme.ground, lineWidth: size > 4 ? 3 : 1.5, lineJoin: "round" });
   const paint = (colour) => {
     context.fillStyle = colour;
@@ -18,15 +18,15 @@ function drawLights(context, { roads, signals, time, theme }, view, steady) {
     context.fill();
     context.beginPath();
   };
-  for (const { arc, turns, main, end } of signals.approaches) {
-    const x = view.x(end, roads.arcs.shift[arc]), y = view.y(end, roads.arcs.shift[arc]);
+  for (const { arc, heads, main, across } of signals.approaches) {
+    const stop = roads.beforeEnd(arc, ((across + 1) * view.lane + 1.5 * size) / view.scale);
+    const x = view.x(stop, roads.arcs.shift[arc]), y = view.y(stop, roads.arcs.shift[arc]);
     if (!view.touches(x, y, x, y, 40)) continue;
-    const shown = view.scale < TURN_LIGHTS_SCALE ? [main] : turns;
-    const setBack = Math.min(Math.max(2.2 * view.lane, 5), (roads.arcs.length[arc] * view.scale) / 2);
+    const shown = view.scale < TURN_LIGHTS_SCALE ? [main] : heads;
     shown.forEach((movement, k) => {
       context.save();
-      context.transform(end.ny, -end.nx, end.nx, end.ny, x, y);
-      context.translate(-setBack, (k - (shown.length - 1) / 2) * size * 2.1);
+      context.transform(stop.ny, -stop.nx, stop.nx, stop.ny, x, y);
+      context.translate(0, (k - (shown.length - 1) / 2) * size * 2.2);
       context.beginPath();
       if (steady || signals.light(movement, time) === "r") {
         context.rect(-size * 0.4, -size, size * 0.8, 2 * size);
@@ -115,7 +115,7 @@ function placePins(lists, junctions, view) {
   for (const { items, tone } of lists) {
     items.forEach(({ junction }, k) => {
       const footX = view.x(markAt(junctions, junction)), footY = view.y(markAt(junctions, junction));
-      const reach = 22 + view.lane * 2;
+      const reach = 22 + view.lane * 4;
       const spots = [2, 1, 3, 0, 4, 5].map((angle) => ({ x: footX + reach * Math.cos(angle), y: footY + reach * Math.sin(angle) }));
       const free = spots.find(({ x, y }) => pins.every((pin) => Math.hypot(pin.x - x, pin.y - y) > 20));
       pins.push({ ...(free ?? spots[0]), footX, footY, junction, tone, text: k + 1 });

@@ -1,6 +1,16 @@
 // The traffic itself: the pieces of road that are in view, as walls or as flat ribbons.
 
 const LANE_M = 3.1;
+const SHADES = 8;
+
+/** A ramp's colours as they are, for the tops of walls, and then ever darker for their sides. */
+function shadesOf(colours) {
+  return range(SHADES).map((shade) => {
+    const light = shade ? 0.9 - 0.02 * shade : 1;
+    // Red is dimmed least: yellow in the shade would turn olive.
+    return colours.map((c) => ((c & 255) * light ** 0.6) | ((((c >> 8) & 255) * light) << 8) | (((c >> 16) * light) << 16));
+  });
+}
 
 /** How metres become the pixels of one view of the map. */
 class View {
@@ -8,7 +18,7 @@ class View {
     Object.assign(this, { scale, left, top, width, height });
     // From afar, roads are drawn wider than they are; in a toy network, narrower.
     this.lane = clamp(Math.max(LANE_M * scale, 2.3 * scale ** 0.45), 0.45, 14);
-    this.wall = clamp(50 * scale ** 0.5, 9, Math.min(110, height / 6));
+    this.wall = clamp(64 * scale ** 0.5, 10, Math.min(120, height / 6));
   }
 
   x(point, shift = 0) {
@@ -30,7 +40,7 @@ class View {
 
 class Walls {
   constructor(roads) {
-    const size = roads.pieces.length;
+    const size = roads.x.length + roads.cellCount;
     this.roads = roads;
     this.count = 0;
     for (const name of ["cell", "arc", "level"]) this[name] = new Int32Array(size);
@@ -43,7 +53,7 @@ class Walls {
     const { shift, lanes } = this.roads.arcs;
     Object.assign(this, { view, rise: flat ? 0 : view.wall });
     let i = 0;
-    for (const { arc, cell, from, to } of this.roads.pieces) {
+    for (const { arc, cell, from, to } of this.roads.pieces(view.scale)) {
       const x = view.x(from, shift[arc]), y = view.y(from, shift[arc]);
       const dx = view.x(to, shift[arc]) - x, dy = view.y(to, shift[arc]) - y;
       const length = Math.sqrt(dx * dx + dy * dy), road = lanes[arc] * view.lane;
@@ -62,25 +72,26 @@ class Walls {
     this.count = i;
   }
 
-  /** `ratio` is the raster's pixels to one of the screen's. `foot` is how bright a wall is at the ground. */
-  draw(raster, ratio, colours, foot) {
+  /** `ratio` is the raster's pixels to one of the screen's. A wall's colour fades towards the level `zero`. */
+  draw(raster, ratio, shades, zero) {
     const { level, height, rise } = this;
     for (let i = 0; i < this.count; i++) {
       if (level[i] < 0) continue;
-      const colour = colours[level[i]], z = height[i] * 250;
+      const top = level[i], foot = top + 0.3 * (zero - top), z = height[i] * 250;
       const dx = this.dx[i] * ratio, dy = this.dy[i] * ratio, width = this.width[i] * ratio;
       const length = Math.sqrt(dx * dx + dy * dy), tx = dx / length, ty = dy / length;
       const wx = -ty * width, wy = tx * width;
       const x = this.x[i] * ratio - wx / 2, y = this.y[i] * ratio - wy / 2;
       const up = height[i] * rise * ratio, ux = up * RISE.x, uy = up * RISE.y;
-      if (up > 0.7) {
+      if (up > 1.2 * ratio) {
         // Of each pair of sides, the one that faces away from the rise is seen. Light comes from the south.
         const side = wx * ux + wy * uy < 0 ? 1 : 0, end = dx * ux + dy * uy < 0 ? 1 : 0;
-        const lit = 196 + 34 * Math.abs(tx), endLit = 196 + 34 * Math.abs(ty);
-        raster.face(x + end * dx, y + end * dy, wx, wy, ux, uy, colour, endLit * foot, endLit, 0, z);
-        raster.face(x + side * wx, y + side * wy, dx, dy, ux, uy, colour, lit * foot, lit, 0, z);
+        const sideShade = shades[(SHADES - 1 - Math.abs(tx) * (SHADES - 2)) | 0];
+        const endShade = shades[(SHADES - 1 - Math.abs(ty) * (SHADES - 2)) | 0];
+        if (up > 4 * ratio || width > 4 * ratio) raster.face(x + end * dx, y + end * dy, wx, wy, ux, uy, endShade, foot, top, 0, z);
+        raster.face(x + side * wx, y + side * wy, dx, dy, ux, uy, sideShade, foot, top, 0, z);
       }
-      raster.face(x + ux, y + uy, dx, dy, wx, wy, colour, 256, 256, z, z);
+      raster.face(x + ux, y + uy, dx, dy, wx, wy, shades[0], top, top, z, z);
     }
   }
 
@@ -106,7 +117,7 @@ class Walls {
 
 function traceArc(context, roads, view, arc) {
   const shift = roads.arcs.shift[arc];
-  roads.line(arc).forEach((point, v) => context[v ? "lineTo" : "moveTo"](view.x(point, shift), view.y(point, shift)));
+  roads.lines[arc].forEach((point, v) => context[v ? "lineTo" : "moveTo"](view.x(point, shift), view.y(point, shift)));
 }
 
 /** The empty streets under the traffic, with the ways across junctions and, close up, the direction of travel. */
@@ -121,11 +132,10 @@ function drawGround(context, roads, walls, theme) {
     traceArc(context, roads, view, arc);
     context.stroke();
     if (view.scale < 0.1) continue;
-    const end = roads.line(arc).at(-1);
+    const end = roads.lines[arc].at(-1);
     for (const movement of roads.turns(arc)) {
-      const next = roads.movements.to[movement], v = roads.firstVertex[next];
-      if (!close && Math.hypot(roads.x[v] - end.x, roads.y[v] - end.y) * view.scale < 1) continue;
-      const start = roads.line(next)[0];
+      const next = roads.movements.to[movement], start = roads.lines[next][0];
+      if (!close && Math.hypot(start.x - end.x, start.y - end.y) * view.scale < 1) continue;
       context.lineWidth = Math.min(lanes[arc], lanes[next]) * view.lane;
       context.beginPath();
       context.moveTo(view.x(end, shift[arc]), view.y(end, shift[arc]));
