@@ -54,7 +54,12 @@ def cut_arcs(draft: Draft) -> None:
 
 
 def _arcs_of(draft: Draft, link: Link, *, has_choice: bool) -> list[Arc]:
-    stops = [i for i in range(1, len(link.roads)) if link.nodes[i] in draft.crossings]
+    # What the user has set holds however short the way is.
+    stops = [
+        i
+        for i, (a, b) in enumerate(pairwise(link.roads), 1)
+        if link.nodes[i] in draft.crossings or (a is not b and (a.overridden or b.overridden))
+    ]
     lanes, speeds = _filled(link.roads)
     arcs = []
     for first, last in pairwise([0, *stops, len(link.roads)]):
@@ -79,14 +84,14 @@ def _arcs_of(draft: Draft, link: Link, *, has_choice: bool) -> list[Arc]:
 
 
 def _filled(roads: list[Road]) -> tuple[list[int], list[float]]:
-    """Lanes and speed of each segment. Where they are not mapped, a like part of the link is the best guess."""
+    """Lanes and speed of each segment. Where not mapped, a like part of the link is the best guess."""
     lanes, speeds = [road.lanes for road in roads], [road.speed_kmh for road in roads]
     if roads[0] is roads[-1]:
         return lanes, speeds
     distinct = list(dict.fromkeys(roads))
     for i, road in enumerate(roads):
         if road.lanes_guessed or road.speed_guessed:
-            like = [other for other in distinct if other.highway == road.highway]
+            like = [other for other in distinct if other.highway == road.highway and not other.overridden]
             if road.lanes_guessed:
                 lanes[i] = min(
                     (r.lanes for r in like if not r.lanes_guessed and not r.arrows), default=road.lanes
@@ -158,7 +163,7 @@ def _name_movements(junction: Junction, movements: list[Movement]) -> None:
 
 
 def _share_inner_length(draft: Draft, movements: list[Movement]) -> None:
-    """Run each arc on to the middle of its straight path through a joined junction, so that no road is lost."""
+    """Run each arc on to the middle of its straight path through a joined junction, so no road is lost."""
     ends: dict[Arc, Movement] = {}
     starts: dict[Arc, Movement] = {}
     for movement in sorted(movements, key=lambda m: (m.turn != "through", _inner_m(m))):
@@ -185,7 +190,8 @@ def _inner_points(draft: Draft, movement: Movement) -> list[Point]:
 
 def _first_half(points: list[Point], length_m: float) -> list[Point]:
     """The points after the first, up to the middle of a line."""
-    half, left_m = [], length_m / 2
+    half: list[Point] = []
+    left_m = length_m / 2
     for a, b in pairwise(points):
         step_m = math.dist(a, b)
         if step_m > left_m:

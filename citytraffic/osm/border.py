@@ -7,33 +7,33 @@ import math
 import numpy as np
 import shapely
 
-from citytraffic.osm.draft import Draft, swing
-from citytraffic.osm.links import HAIRPIN_DEG
+from citytraffic.osm.draft import Draft, Link
 from citytraffic.osm.roads import Projection
 
 #: Roads of these classes do not end in a cul-de-sac, so the map must stop before they do.
 _THROUGH_ROADS = ("motorway", "trunk", "primary", "secondary")
+_LOCAL_ROADS = ("residential", "living_street")
 _AREA_MARGIN_M = 20.0
-_HULL_MARGIN_M = (40.0, 200.0)
+_HULL_MARGIN_M = (20.0, 100.0)
+#: The part of the junctions on each side that may lie along single roads which run far out of the district.
+_OUTLIERS = 0.005
 
 
 def find_gates(draft: Draft) -> None:
-    """Mark the links that start or end at the edge of the map."""
-    loose = [node for node in draft.junction_at if _is_loose(draft, node)]
-    at_edge = dict(zip(loose, _at_edge(draft, loose), strict=True))
-    continued = {node for way in draft.extract.ways if _is_driveway(draft, way.tags) for node in way.nodes}
+    """Mark the loose ends that are cut off, lie at the edge of the map, or cannot be a cul-de-sac."""
+    draft.interior = _interior(draft)
+    driveways = [way for way in draft.extract.ways if way.tags.get("highway") not in draft.classes]
+    continued = {node for way in driveways for node in way.nodes}
     for node in draft.junction_at:
         roads = draft.neighbours[node].values()
-        is_gate = draft.cut.get(node, -math.inf) >= max(road.rank for road in roads)
-        if node in at_edge and not is_gate:
-            tags = draft.tags_at(node)
-            closed = tags.get("noexit") == "yes" or tags.get("highway") in ("turning_circle", "turning_loop")
-            one_way = not draft.arriving[node] or not draft.leaving[node]
-            major = any(road.highway.startswith(_THROUGH_ROADS) for road in roads)
-            is_gate = at_edge[node] and not closed and (one_way or major or node not in continued)
-            if not is_gate and (one_way or (major and not closed and len(roads) == 1)):
+        is_gate = node in draft.cut and draft.cut[node] >= max(road.rank for road in roads)
+        one_way = not draft.arriving[node] or not draft.leaving[node]
+        if not is_gate and (one_way or (len(roads) == 1 and not _is_closed(draft, node))):
+            into_yard = node in continued and all(road.highway in _LOCAL_ROADS for road in roads)
+            is_gate = _at_edge(draft, node) and (one_way or not into_yard)
+            if not is_gate and (one_way or any(road.highway.startswith(_THROUGH_ROADS) for road in roads)):
                 is_gate = True
-                message = f"A {'one-way' if one_way else 'major'} road stops inside the map, and is taken as a gate."
+                message = f"A {'one-way' if one_way else 'major'} road stops here, and is taken as a gate."
                 draft.note("guessed", "gate", message, f"node/{node}", node)
         if is_gate:
             for link in draft.arriving[node]:
@@ -42,32 +42,53 @@ def find_gates(draft: Draft) -> None:
                 link.gate_in = True
 
 
-def _is_driveway(draft: Draft, tags: dict[str, str]) -> bool:
-    return tags.get("highway") in ("service", "track") and tags["highway"] not in draft.classes
+def find_divided_gates(draft: Draft) -> None:
+    """Mark the carriageways that, at the edge of the map, lead only into each other."""
+    fed = {turn.onto.link for passage in draft.passages for turn in passage.turns if turn.kind != "uturn"}
+    for passage in draft.passages:
+        link = passage.link
+        if (
+            passage.turns
+            and all(turn.kind == "uturn" for turn in passage.turns)
+            and _is_open(draft, link, -1)
+        ):
+            link.gate_out = True
+        if link not in fed and _is_open(draft, link, 0):
+            link.gate_in = True
 
 
-def _is_loose(draft: Draft, node: int) -> bool:
-    arriving, leaving = draft.arriving[node], draft.leaving[node]
-    if len(draft.neighbours[node]) == 1 or not arriving or not leaving:
-        return True
-    if len(arriving) > 1 or len(leaving) > 1:
-        return False
-    return abs(swing(arriving[0].end_heading, leaving[0].start_heading)) >= HAIRPIN_DEG
+def _is_open(draft: Draft, link: Link, end: int) -> bool:
+    return (
+        link.roads[end].oneway
+        and link.roads[end].highway not in _LOCAL_ROADS
+        and _at_edge(draft, link.nodes[end])
+    )
 
 
-def _at_edge(draft: Draft, nodes: list[int]) -> list[bool]:
-    """Whether each node is outside the declared area or close to its edge, or else close to the roads' hull."""
-    if not nodes:
-        return []
-    points = shapely.points([draft.xy[node] for node in nodes])
-    hull = shapely.multipoints([draft.xy[node] for node in draft.junction_at]).convex_hull
-    outside = np.zeros(len(nodes), bool)
+def _is_closed(draft: Draft, node: int) -> bool:
+    tags = draft.tags_at(node)
+    return tags.get("noexit") == "yes" or tags.get("highway") in ("turning_circle", "turning_loop")
+
+
+def _at_edge(draft: Draft, node: int) -> bool:
+    return not shapely.contains_xy(draft.interior, *draft.xy[node])
+
+
+def _interior(draft: Draft) -> shapely.Geometry:
+    """The declared area, or else the hull of the junctions, less a margin."""
+    forks = np.array(
+        [draft.xy[node] for node in draft.junction_at if len(draft.neighbours[node]) > 2]
+    ).reshape(-1, 2)
+    hull = shapely.multipoints(forks).convex_hull
+    if hull.area:
+        hull &= shapely.box(*np.quantile(forks, [_OUTLIERS, 1 - _OUTLIERS], axis=0).ravel())
+    interior = hull.buffer(-np.clip(0.02 * math.sqrt(hull.area), *_HULL_MARGIN_M))
     if draft.extract.area is not None:
-        to_metres = Projection(draft.extract.nodes).to_metres
-        area = shapely.transform(draft.extract.area, to_metres, interleaved=False)
-        outside = ~shapely.contains(area.buffer(-_AREA_MARGIN_M), points)
+        area = shapely.transform(
+            draft.extract.area, Projection(draft.extract.nodes).to_metres, interleaved=False
+        )
         # A file may declare a far larger area than it holds, such as that of the file it was cut from.
-        if area.area < 2 * hull.area:
-            return outside.tolist()
-    margin = np.clip(0.04 * math.sqrt(hull.area), *_HULL_MARGIN_M)
-    return (outside | ~shapely.contains(hull.buffer(-margin), points)).tolist()
+        declared = area.buffer(-_AREA_MARGIN_M)
+        interior = declared if area.area < 2 * hull.area else declared & interior
+    shapely.prepare(interior)
+    return interior

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from typing import Literal
 
@@ -11,41 +14,46 @@ import pandas as pd
 from citytraffic.model.checks import InputError
 from citytraffic.model.network import Network
 from citytraffic.osm.arcs import cut_arcs
-from citytraffic.osm.border import find_gates
+from citytraffic.osm.border import find_divided_gates, find_gates
 from citytraffic.osm.draft import Draft
 from citytraffic.osm.extract import Extract
 from citytraffic.osm.junctions import close_junctions, join_junctions
-from citytraffic.osm.lanes import assign_lanes
+from citytraffic.osm.lanes import assign_lanes, guess_lanes
 from citytraffic.osm.lights import count_lights, place_lights
 from citytraffic.osm.links import trace_links
+from citytraffic.osm.overrides import apply_overrides, read_overrides, report_overrides
 from citytraffic.osm.priority import settle_priority
 from citytraffic.osm.reach import add_needed_u_turns, drop_islands
 from citytraffic.osm.restrictions import close_barriers, read_restrictions
-from citytraffic.osm.road_classes import ROAD_CLASSES
+from citytraffic.osm.road_classes import ROAD_CLASSES, read_road_classes
 from citytraffic.osm.roads import read_roads
 from citytraffic.osm.side import find_side
 from citytraffic.osm.tables import to_network
 from citytraffic.osm.turns import find_turns
 
-log = logging.getLogger("citytraffic")
+logger = logging.getLogger("citytraffic")
 
 PASSES = (
+    apply_overrides,
     read_roads,
     find_side,
     read_restrictions,
     close_barriers,
     trace_links,
+    guess_lanes,
     find_gates,
     join_junctions,
     place_lights,
     close_junctions,
     find_turns,
+    find_divided_gates,
     drop_islands,
     add_needed_u_turns,
     cut_arcs,
     assign_lanes,
     settle_priority,
     count_lights,
+    report_overrides,
 )
 
 
@@ -77,11 +85,27 @@ def build_network(
     """
     if drive_on not in (None, "right", "left"):
         raise InputError(f"The side of driving is 'right' or 'left', not {drive_on!r}.")
-    log.info("Building the road network")
-    draft = Draft(extract, ROAD_CLASSES, drive_on or "right")
+    classes = ROAD_CLASSES if road_defaults is None else read_road_classes(road_defaults)
+    draft = Draft(
+        extract, classes, [] if overrides is None else read_overrides(overrides), drive_on or "right"
+    )
+    logger.info("Building the road network")
     for note in extract.notes:
         draft.note("guessed", "source", note)
-    for step in PASSES:
-        if step is not find_side or drive_on is None:
-            step(draft)
-    return to_network(draft)
+    with _collector_paused():
+        for step in PASSES:
+            if step is not find_side or drive_on is None:
+                step(draft)
+        return to_network(draft)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The passes make millions of small objects and free few, and searching them for cycles is slow."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

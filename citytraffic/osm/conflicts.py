@@ -13,8 +13,8 @@ Port = tuple[Link, bool]
 def meeting_pairs(draft: Draft, junction: Junction) -> list[tuple[Movement, Movement, str]]:
     """Each pair of movements whose paths meet, with "cross" or "merge".
 
-    Approaches and exits lie on a circle round the junction, and each movement is a chord of it. Two paths must
-    cross exactly when their chords do, which also lets opposing turns across traffic pass each other.
+    Approaches and exits lie on a circle round the junction, and each movement is a chord of it. Two paths
+    must cross exactly when their chords do, which also lets opposing turns across traffic pass each other.
     """
     movements = draft.movements[junction]
     if junction.nodes[0] not in draft.leaving or len({m.source.link for m in movements}) < 2:

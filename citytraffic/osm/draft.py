@@ -6,11 +6,14 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from citytraffic.osm.extract import Extract
 
 if TYPE_CHECKING:
+    from shapely import Geometry
+
+    from citytraffic.osm.overrides import Override
     from citytraffic.osm.road_classes import RoadClass
 
 Point = tuple[float, float]
@@ -38,14 +41,15 @@ class Road:
     ring: bool
     tags: Mapping[str, str]
     way_nodes: tuple[int, ...]
+    overridden: bool = False
 
 
 @dataclass(slots=True, eq=False)
 class Link:
     """One direction of a street, between nodes where drivers have a choice.
 
-    `roads[i]` joins `nodes[i]` to `nodes[i + 1]`, and `at_m[i]` is the distance to `nodes[i]`. An `inner` link
-    lies inside a joined junction.
+    `roads[i]` joins `nodes[i]` to `nodes[i + 1]`, and `at_m[i]` is the distance to `nodes[i]`. An `inner`
+    link lies inside a joined junction.
     """
 
     nodes: list[int]
@@ -64,10 +68,11 @@ class Link:
 
 @dataclass(slots=True, eq=False)
 class Junction:
-    """The nodes that drivers see as one junction, and the ids of the lights that control it."""
+    """The nodes that drivers see as one junction, and the ids of its lights, which may be a ramp `meter`."""
 
     nodes: list[int]
     lights: list[int] = field(default_factory=list)
+    meter: bool = False
 
 
 @dataclass(slots=True, eq=False)
@@ -155,12 +160,15 @@ class Draft:
 
     extract: Extract
     classes: Mapping[str, RoadClass]
-    drive_on: Literal["right", "left"] = "right"
+    overrides: list[Override]
+    drive_on: Literal["right", "left"]
     report: list[tuple[str, str, str, str, float, float]] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
     # apply_overrides
     signal_overrides: dict[int, bool] = field(default_factory=dict)
+    road_overrides: dict[tuple[int, str], dict[str, Any]] = field(default_factory=dict)
     turn_overrides: dict[tuple[int, int], bool] = field(default_factory=dict)
+    lifted: set[int] = field(default_factory=set)
     # read_roads: positions in metres, the road from each node to each neighbour, and where ways are cut off
     xy: dict[int, Point] = field(default_factory=dict)
     onward: dict[int, dict[int, Road]] = field(default_factory=dict)
@@ -173,10 +181,14 @@ class Draft:
     leaving: dict[int, list[Link]] = field(default_factory=dict)
     arriving: dict[int, list[Link]] = field(default_factory=dict)
     bans: list[tuple[Link, ...]] = field(default_factory=list)
+    # find_gates
+    interior: Geometry | None = None
     # join_junctions and place_lights
     junction_at: dict[int, Junction] = field(default_factory=dict)
     crossings: dict[int, Junction] = field(default_factory=dict)
+    switched_off: set[int] = field(default_factory=set)
     # find_turns
+    turn_overrides_met: set[tuple[int, int]] = field(default_factory=set)
     passages: list[Passage] = field(default_factory=list)
     # cut_arcs
     arcs: list[Arc] = field(default_factory=list)

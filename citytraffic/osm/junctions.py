@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from itertools import combinations, product
 
 from citytraffic.osm.draft import Draft, Junction, Link, osm_ids, swing
 
@@ -16,6 +17,8 @@ RING_STUB_M = 4.0
 VIA_M = 45.0
 #: The largest distance between two nodes of one junction.
 STUB_SPAN_M, DIVIDED_SPAN_M, SIGNAL_SPAN_M = 35.0, 60.0, 85.0
+#: Mappers mark the ways inside some large junctions, such as single-point interchanges.
+_MARKED, MARKED_SPAN_M = ("spui", "intersection"), 125.0
 #: These bound the search for paths through a junction, and the number of roads that feed one exit.
 MAX_NODES, MAX_APPROACHES = 24, 7
 
@@ -36,38 +39,43 @@ def join_junctions(draft: Draft) -> None:
     for link in short:
         if link.length_m < STUB_M and not _is_whole_road(draft, link):
             join(draft, [link], STUB_SPAN_M if link.length_m > STUB_M / 2 else DIVIDED_SPAN_M)
+    for link in links:
+        if link.length_m <= MARKED_SPAN_M and all(
+            road.tags.get("junction") in _MARKED for road in link.roads
+        ):
+            join(draft, [link], MARKED_SPAN_M)
     for ban in draft.bans:
         if len(ban) > 2 and sum(link.length_m for link in ban[1:-1]) <= VIA_M:
             join(draft, ban[1:-1], DIVIDED_SPAN_M)
 
 
-def join(draft: Draft, links: Iterable[Link], span_m: float, *, along_ring: bool = False) -> bool:
-    """Make one junction of those at the ends of a chain of links, if the result is one that drivers would see."""
+def join(draft: Draft, links: Iterable[Link], span_m: float, *, along_ring: bool = False) -> None:
+    """Make one junction of those at the ends of some links, unless drivers would not see it as one."""
     links = list(links)
     parts = list(dict.fromkeys(draft.junction_at[node] for link in links for node in (link.start, link.end)))
     if len(parts) < 2:
-        return True
+        return
     nodes = sorted(node for part in parts for node in part.nodes)
     if len(nodes) > MAX_NODES or any(link.gate_in or link.gate_out for link in links):
-        return False
+        return
     if not along_ring and (sum(on_ring(draft, part) for part in parts) > 1 or any(map(_is_motorway, links))):
-        return False
-    points = [draft.xy[node] for node in nodes]
-    if any(math.dist(a, b) > span_m for i, a in enumerate(points) for b in points[:i]):
-        return False
+        return
+    xy = draft.xy
+    pairs = (pair for one, other in combinations(parts, 2) for pair in product(one.nodes, other.nodes))
+    if any(math.dist(xy[a], xy[b]) > span_m for a, b in pairs):
+        return
     inside = set(nodes)
     approaches = [link for node in nodes for link in draft.arriving[node] if link.start not in inside]
     if len(approaches) > MAX_APPROACHES or (along_ring and not any(a.roads[-1].ring for a in approaches)):
-        return False
+        return
     if not approaches and not any(link.end not in inside for node in nodes for link in draft.leaving[node]):
-        return False
+        return
     joined = Junction(nodes, [light for part in parts for light in part.lights])
     draft.junction_at.update(dict.fromkeys(nodes, joined))
     for link in links:
         link.inner = True
         if link.reverse:
             link.reverse.inner = True
-    return True
 
 
 def close_junctions(draft: Draft) -> None:

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from itertools import groupby
 
-from citytraffic.osm.draft import Arc, Draft, Movement, swing
+from citytraffic.osm.draft import Arc, Draft, Link, Movement, swing
+from citytraffic.osm.links import is_split
 from citytraffic.osm.tags import ARROW_ANGLES
 
 #: The length of the pocket that a turn across traffic is assumed to have on a road of several lanes.
 POCKET_M = 40.0
+#: Carriageways that part for no longer than this only pass a traffic island.
+ISLAND_M = 100.0
 #: Saturation flow beside through traffic, from the Highway Capacity Manual.
 FAR_SIDE_DISCHARGE, KERB_SIDE_DISCHARGE, U_TURN_DISCHARGE = 0.95, 0.85, 0.8
 #: An arrow is for a movement if their directions differ by less than this.
@@ -16,6 +19,42 @@ _ARROW_FIT_DEG = 70.0
 
 #: For each lane, from the far side to the kerb, the movements that may use it.
 Layout = list[list[Movement]]
+
+
+def guess_lanes(draft: Draft) -> None:
+    """Without mapped lanes, size roundabouts and the sides of an island by the roads that feed them."""
+    for node in draft.leaving:
+        if is_split(draft, node):
+            whole = next(link for link in draft.leaving[node] if link.reverse).roads[0]
+            for link in (*draft.leaving[node], *draft.arriving[node]):
+                if not link.reverse and link.length_m <= ISLAND_M:
+                    _guess(link, min(whole.lanes, link.roads[0].lanes))
+    seen: set[Link] = set()
+    for first in draft.links:
+        if first.roads[0].ring and first not in seen:
+            ring = [first]
+            seen.add(first)
+            for link in ring:
+                beside = (*draft.leaving[link.end], *draft.arriving[link.start])
+                ring += [
+                    other for other in dict.fromkeys(beside) if other.roads[0].ring and other not in seen
+                ]
+                seen.update(ring)
+            mapped = [road.lanes for link in ring for road in link.roads if not road.lanes_guessed]
+            entries = [
+                entry.roads[-1].lanes
+                for link in ring
+                for entry in draft.arriving[link.end]
+                if entry not in seen
+            ]
+            for link in ring:
+                _guess(link, max(mapped) if mapped else min(max(entries, default=1), 2))
+
+
+def _guess(link: Link, lanes: int) -> None:
+    for road in link.roads:
+        if road.lanes_guessed:
+            road.lanes = lanes
 
 
 def assign_lanes(draft: Draft) -> None:
@@ -100,7 +139,7 @@ def _meant(arrow: str, approach: list[Movement], straightest: Movement) -> Movem
 
 
 def _assumed(draft: Draft, arc: Arc, approach: list[Movement], junction: list[Movement]) -> Layout:
-    """The usual layout: the main road keeps its lanes, and turns take the lanes left over or share the outer ones."""
+    """The main road keeps its lanes, and turns take the lanes left over or share the outer ones."""
     count = max(arc.lanes, arc.last_road.lanes if arc.bay_m < arc.length_m else 0)
     if count == 1:
         return [approach]

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from citytraffic.osm.draft import Draft, Junction, Link, osm_ids, swing
-from citytraffic.osm.junctions import SIGNAL_SPAN_M, join, on_ring
+from citytraffic.osm.junctions import MARKED_SPAN_M, SIGNAL_SPAN_M, join, on_ring
 from citytraffic.osm.links import streams_meet
 
-#: How far before its junction a stop line may be: with lights on a crossing road, without, and at a roundabout.
+#: How far back a stop line may be: with lights on a crossing road, without them, and at a roundabout.
 SET_BACK_M, LONE_SET_BACK_M, LONE_RING_SET_BACK_M = 55.0, 25.0, 12.0
 #: Lights this close to a controller, before or after it, are its own.
 BESIDE_M = 40.0
@@ -21,7 +21,6 @@ TWIN_M = 40.0
 
 _NOT_FOR_JUNCTIONS = frozenset(
     {
-        "ramp_meter",
         "emergency",
         "blinker",
         "blink_mode",
@@ -55,6 +54,8 @@ class _Light:
 def place_lights(draft: Draft) -> None:
     """Give each light to the junction that it controls, or else make it a pedestrian crossing."""
     lights = _find_lights(draft)
+    _make_meters(draft, lights)
+    lights = [light for light in lights if not light.placed]
     for light in lights:
         if light.node in draft.junction_at and streams_meet(draft, light.node) and not light.for_pedestrians:
             _give(light, draft.junction_at[light.node])
@@ -73,6 +74,7 @@ def place_lights(draft: Draft) -> None:
     _give_stop_lines(draft, lights)
     _join_twins(draft)
     _give_to_neighbours(draft, lights, exits_only=False)
+    _join_enclosed(draft)
     _make_crossings(draft, lights)
     _override_signals(draft)
 
@@ -90,7 +92,7 @@ def count_lights(draft: Draft) -> None:
             purpose = draft.tags_at(node).get("traffic_signals")
             if purpose in _NOT_FOR_JUNCTIONS:
                 message = f"A light of the kind {purpose} runs no fixed cycle."
-            elif draft.signal_overrides.get(node) is False:
+            elif node in draft.switched_off:
                 message = "The overrides switch this light off."
             else:
                 message = (
@@ -98,7 +100,10 @@ def count_lights(draft: Draft) -> None:
                 )
             draft.note("left out", "signal", message, f"node/{node}", node)
     for junction in draft.movements:
-        if junction.lights and junction.lights != junction.nodes[:1]:
+        if junction.meter:
+            message = "A ramp meter is taken to be on, and to let one car go from each lane every 4 s."
+            draft.note("guessed", "signal", message, osm_ids("node", junction.lights), junction.nodes[0])
+        elif junction.lights and junction.lights != junction.nodes[:1]:
             message = f"These lights form the controller c{junction.nodes[0]}."
             draft.note(
                 "joined", "signal", message, osm_ids("node", sorted(junction.lights)), junction.nodes[0]
@@ -139,6 +144,15 @@ def _find_lights(draft: Draft) -> list[_Light]:
             if index and node in lights:
                 lights[node].spots.append((link, index))
     return list(lights.values())
+
+
+def _make_meters(draft: Draft, lights: list[_Light]) -> None:
+    """A ramp meter has no cycle to time: it lets cars go one by one."""
+    for light in lights:
+        if draft.tags_at(light.node).get("traffic_signals") == "ramp_meter":
+            light.placed = True
+            if light.node not in draft.junction_at:
+                draft.crossings[light.node] = Junction([light.node], [light.node], meter=True)
 
 
 def _give(light: _Light, junction: Junction) -> None:
@@ -188,11 +202,10 @@ def _give_stop_lines(draft: Draft, lights: list[_Light]) -> None:
     for junction, found in before.items():
         if junction.lights or _is_signalised(draft, junction, found):
             for light, reach in found:
-                if not light.for_pedestrians or reach.distance_m <= BESIDE_M:
-                    _give(light, draft.junction_at[reach.node])
-                    if not light.for_pedestrians:
-                        # A stop line before a fork holds every branch, so the fork is inside the junction.
-                        join(draft, reach.through, SIGNAL_SPAN_M)
+                _give(light, draft.junction_at[reach.node])
+                if not light.for_pedestrians:
+                    # A stop line before a fork holds every branch, so the fork is inside the junction.
+                    join(draft, reach.through, SIGNAL_SPAN_M)
 
 
 def _is_signalised(draft: Draft, junction: Junction, found: list[tuple[_Light, _Reach]]) -> bool:
@@ -224,6 +237,18 @@ def _join_twins(draft: Draft) -> None:
             join(draft, chain, SIGNAL_SPAN_M)
 
 
+def _join_enclosed(draft: Draft) -> None:
+    """Take in a merge that one signal alone feeds, and a fork that leads to that signal alone."""
+    for node, junction in list(draft.junction_at.items()):
+        if junction.lights or junction is not draft.junction_at[node] or len(junction.nodes) > 1:
+            continue
+        for links in (draft.arriving[node], draft.leaving[node]):
+            if len(links) > 1 and all(link.length_m <= TWIN_M and not link.reverse for link in links):
+                beyond = {draft.junction_at[link.start if link.end == node else link.end] for link in links}
+                if len(beyond) == 1 and beyond.pop().lights:
+                    join(draft, links, MARKED_SPAN_M)
+
+
 def _around(draft: Draft, light: _Light) -> list[tuple[float, int]]:
     """The ends of links within `BESIDE_M` of a light along the roads, in any direction, the nearest first."""
     todo = [(0.0, light.node)] if light.node in draft.junction_at else []
@@ -253,10 +278,17 @@ def _give_to_neighbours(draft: Draft, lights: list[_Light], *, exits_only: bool)
 def _make_crossings(draft: Draft, lights: list[_Light]) -> None:
     """Each light that is left stops the road for pedestrians, with the other lights of the same crosswalk."""
     made: dict[int, list[tuple[int, Junction]]] = defaultdict(list)
-    # The crosswalk's own node lies between its stop lines, so it goes first.
-    for light in sorted(lights, key=lambda light: not light.for_pedestrians):
-        if light.placed or not light.spots or len(draft.neighbours[light.node]) < 2:
+    # A light on a fork needs no new cut in the road, and a crosswalk's own node lies between its stop lines.
+    for light in sorted(lights, key=lambda x: (len(draft.neighbours[x.node]) < 3, not x.for_pedestrians)):
+        if light.placed or not light.spots:
             continue
+        link, index = light.spots[0]
+        stop = light.node
+        if link.gate_out and stop == link.end:
+            # The cross street is off the map, so the last node before the edge stands in for the stop line.
+            if index < 2 or link.length_m - link.at_m[index - 1] > SET_BACK_M:
+                continue
+            stop = link.nodes[index - 1]
         ends = [node for link, _ in light.spots for node in (link.start, link.end)]
         course = [draft.heading_into(*spot) for spot in light.spots]
         same = (
@@ -269,10 +301,10 @@ def _make_crossings(draft: Draft, lights: list[_Light]) -> None:
         junction = next(same, None)
         if junction is None:
             inner = next((link for link, _ in light.spots if link.inner), None)
-            if light.node in draft.junction_at or inner:
-                junction = draft.junction_at[inner.end if inner else light.node]
+            if stop in draft.junction_at or inner:
+                junction = draft.junction_at[inner.end if inner else stop]
             else:
-                junction = draft.crossings[light.node] = Junction([light.node])
+                junction = draft.crossings.setdefault(stop, Junction([stop]))
             for end in dict.fromkeys(ends):
                 made[end].append((light.node, junction))
         _give(light, junction)
@@ -291,7 +323,7 @@ def _override_signals(draft: Draft) -> None:
     if not off:
         return
     for junction in dict.fromkeys((*draft.junction_at.values(), *draft.crossings.values())):
-        if not off.isdisjoint((*junction.nodes, *junction.lights)):
-            draft.signal_overrides.update(dict.fromkeys(junction.lights, False))
+        if junction.lights and not off.isdisjoint((*junction.nodes, *junction.lights)):
+            draft.switched_off.update(junction.nodes, junction.lights)
             junction.lights.clear()
     draft.crossings = {node: junction for node, junction in draft.crossings.items() if junction.lights}

@@ -67,7 +67,8 @@ def _is_plain(draft: Draft, node: int) -> bool:
     if to_a == to_b or one.way == other.way:
         return True
     # Two carriageways that end in one point are the end of a road, not a bend in it.
-    return abs(swing(draft.heading(a, node), draft.heading(node, b))) < HAIRPIN_DEG
+    bend = abs(swing(draft.heading(a, node), draft.heading(node, b)))
+    return bend < (100 if one.name and one.name == other.name else HAIRPIN_DEG)
 
 
 def _trace(draft: Draft, start: int, second: int, ends: set[int]) -> Link:

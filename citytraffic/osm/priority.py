@@ -22,8 +22,8 @@ class Gaps(NamedTuple):
     follow_up_s: float
 
 
-# From the Highway Capacity Manual: two-way stop control (across two lanes, then across four), permitted turns at
-# signals, and roundabouts, whose 1380·exp(−0.00102·q) and 1420·exp(−0.00085·q) these values give.
+# From the Highway Capacity Manual: two-way stop control, permitted turns at signals, and roundabouts, whose
+# 1380·exp(−0.00102·q) and 1420·exp(−0.00085·q) these values give. Pairs: one opposing lane, and more.
 MAJOR_FAR_SIDE = Gaps(4.1, 2.2)
 MINOR_KERB_SIDE = (Gaps(6.2, 3.3), Gaps(6.9, 3.3))
 MINOR_THROUGH = (Gaps(6.5, 4.0), Gaps(6.5, 4.0))
@@ -34,6 +34,7 @@ RING_ENTRY = (Gaps(4.98, 2.61), Gaps(4.33, 2.54))
 RAMP = Gaps(2.5, 2.0)
 #: Seconds between departures from one lane of a busy all-way stop, with up to three approaches and with more.
 ALL_WAY_HEADWAY_S = (5.8, 7.0)
+METER_HEADWAY_S = 4.0
 
 
 class _Approach(NamedTuple):
@@ -47,6 +48,10 @@ class _Approach(NamedTuple):
 def settle_priority(draft: Draft) -> None:
     """Orient each conflict, and find the kind of control at each junction."""
     for junction, movements in draft.movements.items():
+        if junction.meter:
+            _one_by_one(movements, METER_HEADWAY_S)
+            draft.control[junction] = "priority"
+            continue
         pairs = meeting_pairs(draft, junction)
         ring = any(m.source.last_road.ring for m in movements)
         if not pairs:
@@ -67,12 +72,15 @@ def settle_priority(draft: Draft) -> None:
                 if not a.gives_way or gaps.critical_s > a.critical_gap_s:
                     a.gives_way, (a.critical_gap_s, a.follow_up_s) = True, gaps
         if all_way:
-            headway = ALL_WAY_HEADWAY_S[len(approaches) > 3]
-            for movement in movements:
-                movement.gives_way, movement.critical_gap_s, movement.follow_up_s = True, headway, headway
+            _one_by_one(movements, ALL_WAY_HEADWAY_S[len(approaches) > 3])
         draft.control[junction] = (
             "signal" if junction.lights else "roundabout" if ring or mini else "priority"
         )
+
+
+def _one_by_one(movements: list[Movement], headway_s: float) -> None:
+    for movement in movements:
+        movement.gives_way, movement.critical_gap_s, movement.follow_up_s = True, headway_s, headway_s
 
 
 def _rank_approaches(draft: Draft, junction: Junction) -> dict[Arc, _Approach]:
@@ -114,7 +122,7 @@ def _opposed(a: float, b: float) -> bool:
 
 
 def _sign(draft: Draft, arc: Arc) -> str:
-    """ "stop" or "give_way" if such a sign stands before the end of an arc."""
+    """The sign before the end of an arc: "stop", "give_way" or none."""
     link = arc.link
     for index in range(arc.last, 0, -1):
         ahead_m = link.length_m - link.at_m[index]

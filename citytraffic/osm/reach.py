@@ -10,7 +10,7 @@ from citytraffic.model.arrays import Ints
 from citytraffic.model.checks import InputError
 from citytraffic.osm.draft import Draft, Passage, Turn, osm_ids
 
-#: An island is kept if it is this long, summed over directions: with a gate to enter and one to leave, or not.
+#: An island is kept from this length, summed over directions: with gates both in and out, and without.
 GATED_ISLAND_M, CLOSED_ISLAND_M = 200.0, 5_000.0
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-
 from itertools import groupby, pairwise
 
 from citytraffic.osm import tags as read
@@ -48,7 +47,14 @@ def read_restrictions(draft: Draft) -> None:
             if kind is None:
                 draft.note("left out", "restriction", "It is not for cars.", *_place(relation, ways))
                 continue
+            if relation.id in draft.lifted:
+                raise _NotApplied("The overrides lift it.")
             _apply(draft, relation, kind, ways)
+            if timed := [key for key in relation.tags if key in _HOURS or key.endswith(":conditional")]:
+                message = (
+                    f"It has a condition ({timed[0]}={relation.tags[timed[0]]}), but is applied at all times."
+                )
+                draft.note("guessed", "restriction", message, *_place(relation, ways))
             applied += 1
         except _NotApplied as cause:
             draft.note("left out", "restriction", str(cause), *_place(relation, ways))
@@ -57,7 +63,6 @@ def read_restrictions(draft: Draft) -> None:
         message = f"Partly off the map, or on roads that cars may not use (restrictions: {len(elsewhere):,})."
         draft.note("left out", "restriction", message, osm_ids("relation", elsewhere))
     draft.counts.update(restrictions=found, restrictions_applied=applied)
-    _override_turns(draft)
 
 
 def close_barriers(draft: Draft) -> None:
@@ -113,8 +118,7 @@ def _kind(relation: Relation) -> str | None:
     keys = [*(f"restriction:{mode}" for mode in read.CAR_MODES), "restriction"]
     kind = next((tags[key].strip().lower() for key in keys if key in tags), None)
     timed = [f"{key}:conditional" for key in keys if f"{key}:conditional" in tags]
-    timed += [key for key in _HOURS if key in tags]
-    if timed and (kind is None or timed[0] in _HOURS):
+    if timed and kind is None:
         raise _NotApplied(f"It is conditional ({timed[0]}={tags[timed[0]]}), so the turn stays open.")
     if kind is None:
         if any(key.startswith("restriction:") for key in tags):
@@ -158,8 +162,6 @@ def _apply(draft: Draft, relation: Relation, kind: str, ways: dict[int, Route]) 
         for start in sorted(allowed):
             options = ((*start[:-1], node) for node in draft.onward[start[-2]])
             draft.banned_nodes += [option for option in options if option not in allowed]
-        if turn == "u_turn":
-            draft.turn_overrides.setdefault((sources[0], targets[0]), True)
 
 
 def _via_paths(relation: Relation, source: Route, target: Route, ways: dict[int, Route]) -> list[Route]:
@@ -201,15 +203,3 @@ def _meant(draft: Draft, routes: list[Route], turn: str) -> list[Route]:
 
 def _drivable(draft: Draft, route: Route) -> bool:
     return all(b in draft.onward.get(a, ()) for a, b in pairwise(route))
-
-
-def _override_turns(draft: Draft) -> None:
-    """Lift the bans on turns that the user allows."""
-    if any(draft.turn_overrides.values()):
-        draft.banned_nodes = [
-            route
-            for route in draft.banned_nodes
-            if not draft.turn_overrides.get(
-                (draft.onward[route[0]][route[1]].way, draft.onward[route[-2]][route[-1]].way)
-            )
-        ]

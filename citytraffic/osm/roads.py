@@ -17,7 +17,8 @@ T = TypeVar("T")
 
 #: Curvature holds drivers to this speed on a roundabout with no mapped limit.
 RING_KMH = 30.0
-_UNLISTED_ROADS = ("service", "track", "busway", "construction", "proposed")
+_UNLISTED_ROADS = ("service", "busway", "construction")
+_FOR_CARS = (*read.CAR_MODES, "access", "oneway:conditional", "maxspeed:conditional", "lanes")
 
 
 class Projection:
@@ -102,6 +103,11 @@ def _roads_of(draft: Draft, way: Way, groups: dict[tuple[str, str, str], list[in
         lanes = attempt("lanes", read.lanes, direction, one_way=bool(sense)) if has_lanes else None
         arrows = attempt("turn lanes", read.arrows, direction, one_way=bool(sense)) if has_lanes else None
         speed = attempt("speed", read.speed_kmh, direction)
+        given = draft.road_overrides.get((way.id, direction), {})
+        if given.get("lanes", len(arrows or ())) != len(arrows or ()):
+            arrows = None
+        arrows, speed = given.get("arrows", arrows), given.get("speed_kmh", speed)
+        lanes = given.get("lanes") or len(given.get("arrows", ())) or lanes
         road = Road(
             way=way.id,
             forward=direction == "forward",
@@ -117,16 +123,17 @@ def _roads_of(draft: Draft, way: Way, groups: dict[tuple[str, str, str], list[in
             ring=ring and single,
             tags=tags,
             way_nodes=way.nodes,
+            overridden=bool(given),
         )
         roads.append(road)
         if lanes is None:
             message = (
-                f"No lanes are mapped on {highway}: {road.lanes} per direction, or as on the rest of the arc"
+                f"No lanes are mapped on {highway}: {road.lanes} per direction, or as on the road next to it"
             )
             groups["guessed", "lanes", message].append(way.id)
         if speed is None:
             message = (
-                f"No speed is mapped on {highway}: {road.speed_kmh:g} km/h, or as on the rest of the arc"
+                f"No speed is mapped on {highway}: {road.speed_kmh:g} km/h, or as on the road next to it"
             )
             groups["guessed", "speed", message].append(way.id)
     for tag, topic in unreadable.items():
@@ -137,9 +144,6 @@ def _roads_of(draft: Draft, way: Way, groups: dict[tuple[str, str, str], list[in
             "left out", "conditional", f"{timed[0]} depends on the time or vehicle and is not applied"
         ].append(way.id)
     return roads
-
-
-_FOR_CARS = (*read.CAR_MODES, "access", "oneway:conditional", "maxspeed:conditional", "lanes")
 
 
 def _lay(draft: Draft, way: Way, roads: list[Road]) -> None:

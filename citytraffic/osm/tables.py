@@ -111,7 +111,10 @@ def _route(movement: Movement) -> tuple[str, str]:
 def _movements(draft: Draft) -> pd.DataFrame:
     ids, rows = [], []
     for junction, movements in draft.movements.items():
-        name, controller = f"n{junction.nodes[0]}", f"c{junction.nodes[0]}" if junction.lights else ""
+        name, controller = (
+            f"n{junction.nodes[0]}",
+            f"c{junction.nodes[0]}" if junction.lights and not junction.meter else "",
+        )
         for m in movements:
             ids.append(m.id)
             where = (m.source.id, m.target.id, name, m.turn, round(m.heading, 1) % 360, *_route(m))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 from citytraffic.osm.draft import Draft, Link, Passage, Turn, osm_ids, swing
 from citytraffic.osm.links import HAIRPIN_DEG, is_split
@@ -13,7 +13,7 @@ History = tuple[Link, ...]
 THROUGH_DEG = 45.0
 #: At a fork, the branch that is not the straightest is a turn from this angle on.
 FORK_DEG = 20.0
-#: A path that winds this much more than its net turn gets round a ban or a one-way street in a way nobody drives.
+#: Nobody drives a path through a junction that winds this much more than its net turn.
 WINDING_DEG = 220.0
 
 
@@ -42,8 +42,7 @@ def find_turns(draft: Draft) -> None:
     traffic from the ban's first link drives, and which lacks the banned turn.
     """
     bans = _Bans(draft.bans)
-    passages = {(link,): Passage((link,)) for link in draft.links if not link.inner}
-    known: dict[History, Passage] = dict(passages.items())
+    known: dict[History, Passage] = {(link,): Passage((link,)) for link in draft.links if not link.inner}
     todo = list(known.values())
     for passage in todo:
         for history, inside, spare in _paths(draft, bans, passage.history):
@@ -64,28 +63,41 @@ def find_turns(draft: Draft) -> None:
 
 
 def _paths(draft: Draft, bans: _Bans, start: History) -> list[tuple[History, History, bool]]:
-    """For each exit: the history on it, the inner links that lead there, and whether the path is contrived."""
+    """For each exit: the history on it, the inner links that lead there, and whether that is contrived."""
     source = start[-1]
     best: dict[Link, tuple[tuple[bool, float], History, History]] = {}
-    todo: list[tuple[History, History]] = [(start, ())]
+    todo: list[tuple[History, History, bool]] = [(start, (), True)]
     while todo:
-        history, inside = todo.pop()
+        history, inside, legal_so_far = todo.pop()
         for link in draft.leaving[history[-1].end]:
             after = bans.step(history, link)
-            if after is None:
-                continue
+            after, legal = after or (link,), legal_so_far and after is not None
             if link.inner:
-                if link.end != source.end and all(link.end != earlier.end for earlier in inside):
-                    todo.append((after, (*inside, link)))
+                is_new = link.end != source.end and all(link.end != earlier.end for earlier in inside)
+                if is_new and (legal or draft.turn_overrides):
+                    todo.append((after, (*inside, link), legal))
                 continue
-            cost = (_is_contrived(draft, (source, *inside, link)), sum(part.length_m for part in inside))
-            if link not in best or cost < best[link][0]:
-                best[link] = (cost, after, inside)
-    return [
-        (after, inside, cost[0])
-        for link, (cost, after, inside) in best.items()
-        if draft.turn_overrides.get((source.roads[-1].way, link.roads[0].way)) is not False
+            ruling = _ruling(draft, source, inside, link) if draft.turn_overrides else None
+            if legal if ruling is None else ruling:
+                cost = (
+                    _is_contrived(draft, (source, *inside, link)),
+                    sum([part.length_m for part in inside]),
+                )
+                if link not in best or cost < best[link][0]:
+                    best[link] = (cost, after, inside)
+    return [(after, inside, cost[0]) for cost, after, inside in best.values()]
+
+
+def _ruling(draft: Draft, source: Link, inside: History, target: Link) -> bool | None:
+    """Whether the overrides allow or ban a path. From a way to itself means turning round."""
+    ways = [source.roads[-1].way, *(road.way for link in inside for road in link.roads), target.roads[0].way]
+    pairs = [
+        pair
+        for pair in combinations(ways, 2)
+        if pair in draft.turn_overrides and (pair[0] != pair[1] or target is source.reverse)
     ]
+    draft.turn_overrides_met.update(pairs)
+    return all(draft.turn_overrides[pair] for pair in pairs) if pairs else None
 
 
 def _is_contrived(draft: Draft, path: History) -> bool:
@@ -135,16 +147,14 @@ def _keep_mapped_u_turns(draft: Draft, passages: list[Passage]) -> None:
         for turn in passage.turns:
             if not turn.spare:
                 continue
-            if draft.turn_overrides.get((road.way, turn.onto.link.roads[0].way)):
+            if draft.turn_overrides and _ruling(draft, passage.link, turn.inside, turn.onto.link):
                 turn.spare = False
             elif turn.kind == "uturn":
                 has_arrow = any("reverse" in lane for lane in road.arrows)
                 divided = road.oneway and turn.onto.link.roads[0].oneway
-                has_gap = divided and not used.issuperset(turn.inside)
-                turn.spare = not (
-                    has_arrow
-                    or (has_gap and not _is_contrived(draft, (passage.link, *turn.inside, turn.onto.link)))
-                )
+                path = (passage.link, *turn.inside, turn.onto.link)
+                has_gap = divided and not used.issuperset(turn.inside) and not _is_contrived(draft, path)
+                turn.spare = not (has_arrow or has_gap)
 
 
 def _without_needless_copies(passages: list[Passage], known: dict[History, Passage]) -> list[Passage]:
