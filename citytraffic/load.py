@@ -30,9 +30,11 @@ def load(
     cache: File | None = None,
 ) -> Scenario:
     """Make a scenario."""
+    from citytraffic.estimate.settle import settled
     from citytraffic.estimate.trips import estimate_demand
     from citytraffic.formats.scenario_file import read_scenario
     from citytraffic.model.scenario import Scenario
+    from citytraffic.solver.run import simulate
 
     demand_scale = check_number("The demand scale", demand_scale, 0, MAX_DEMAND_SCALE)
     if cell_size is not None:
@@ -46,7 +48,7 @@ def load(
         extract = fetch(source, overpass_url=overpass_url, nominatim_url=nominatim_url, cache=cache)
         network = build_network(extract, drive_on=drive_on, overrides=overrides, road_defaults=road_defaults)
         logger.info("Estimating trips and timing the signals")
-        scenario = Scenario(network, *estimate_demand(network))
+        scenario = settled(Scenario(network, *estimate_demand(network)), simulate)
     return replace(
         scenario, demand=scenario.demand.scaled(demand_scale), cell_size_m=cell_size or scenario.cell_size_m
     )

@@ -18,8 +18,9 @@ from citytraffic.model.signals import SignalPlan
 #: Drivers shun side streets: a second there feels this much longer.
 _FELT_TIME = {"living_street": 2.5, "service": 2.5, "residential": 1.6, "unclassified": 1.4, "tertiary": 1.15}
 _KERB_TURN_S, _ACROSS_TURN_S, _UTURN_S = 4.0, 9.0, 30.0
-_SIGNAL_S, _GIVE_WAY_S = 15.0, 4.0
-_CONGESTION_S = 60.0
+_RED_S, _GIVE_WAY_S = 30.0, 4.0
+#: The delay at capacity, in seconds and as a part of the drive; and the part of it on an open road.
+_CONGESTION_S, _CONGESTION_PART, _OPEN_ROAD = 60.0, 0.3, 0.4
 _TREE_VALUES = 2_000_000
 
 
@@ -34,7 +35,6 @@ class Router:
         across = "left" if network.drive_on == "right" else "right"
         turn_s = movements["turn"].map({"through": 0, across: _ACROSS_TURN_S, "uturn": _UTURN_S})
         self._free_s = felt_s[network.to_row] + turn_s.fillna(_KERB_TURN_S).to_numpy(float)
-        self._lit = (movements["controller"] != "").to_numpy()
         self._open = np.ones(len(movements), bool) if closed is None else ~closed[network.to_row]
         self.retime(plans)
 
@@ -48,37 +48,26 @@ class Router:
         entering = total_by(network.to_row, flow_vph, len(network.arcs)) / network.diagram.capacity_vph
         return np.maximum(self._priority.saturation(flow_vph, self._groups), entering[network.to_row])
 
-    def trees(self, origins: Ints, flow_vph: Floats) -> Iterator[tuple[slice, Floats, Ints]]:
-        """For some origins at a time: their places, the cost to each arc, and the arc before it."""
-        network, priority, x = self.network, self._priority, self.load(flow_vph)
+    def cost_s(self, flow_vph: Floats) -> Floats:
+        """The felt seconds of each movement and the arc that it enters, under the given flows."""
+        priority, x = self._priority, self.load(flow_vph)
         red = np.clip(1 - priority.protected - priority.permitted, 0, 1)
-        cost = self._free_s + self._lit * 2 * _SIGNAL_S * red + _GIVE_WAY_S * priority.permitted
         # Steep near capacity, and linear beyond it, so that one bad guess cannot empty a road.
         low = np.minimum(x, 1)
-        cost += (
-            (_CONGESTION_S + 0.3 * self._free_s)
-            * (low**4 + 4 * (x - low))
-            * np.where(red + priority.permitted > 0, 1, 0.4)
-        )
-        size, keep = len(network.arcs), self._open
+        crowding = (low**4 + 4 * (x - low)) * np.where(red + priority.permitted > 1e-9, 1, _OPEN_ROAD)
+        waiting_s = _RED_S * red + _GIVE_WAY_S * priority.permitted
+        return self._free_s + waiting_s + (_CONGESTION_S + _CONGESTION_PART * self._free_s) * crowding
+
+    def trees(self, origins: Ints, flow_vph: Floats) -> Iterator[tuple[slice, Floats, Ints]]:
+        """For some origins at a time: their places, the cost to each arc, and the arc before it."""
+        network, size, keep = self.network, len(self.network.arcs), self._open
         ends = network.from_row[keep].astype(np.int32), network.to_row[keep].astype(np.int32)
-        graph = csr_array((cost[keep], ends), shape=(size, size))
+        graph = csr_array((self.cost_s(flow_vph)[keep], ends), shape=(size, size))
         batch = max(1, _TREE_VALUES // size)
         for first in range(0, len(origins), batch):
             at = slice(first, first + batch)
             cost_s, before = dijkstra(graph, indices=origins[at], return_predecessors=True)
             yield at, cost_s, before
-
-    def movement_flow(self, paths: Paths) -> Floats:
-        """The flow that some paths put on each movement."""
-        return flow_on_movements(self.network, paths, paths.movements(self.network))
-
-
-def flow_on_movements(network: Network, paths: Paths, taken: Ints) -> Floats:
-    """The flow on each movement, where `taken` is `paths.movements(network)`."""
-    return total_by(taken + 1, np.repeat(paths.flow_vph, np.diff(paths.start)), len(network.movements) + 1)[
-        1:
-    ]
 
 
 def trace(before: Ints, tree: Ints, destination: Ints, flow_vph: Floats) -> Paths:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from citytraffic.estimate.routing import Router, distinct, flow_on_movements, joined, trace
+from citytraffic.estimate.routing import Router, distinct, joined, trace
 from citytraffic.estimate.timing import Timer
 from citytraffic.model.arrays import Floats, Ints, total_by
 from citytraffic.model.demand import Demand, Paths
@@ -26,13 +27,14 @@ GATE_VPH = {
 }
 _MINOR_GATE_VPH = 30
 #: Trips that start, and as many that end, on each kilometre of one direction of a street.
-STREET_TRIPS_PER_KM = 22
+#: Lights mark where a city is busy, so each within walking distance adds some, up to a limit.
+STREET_TRIPS_PER_KM, _TRIPS_PER_SIGNAL, _MOST_TRIPS_PER_KM = 15, 2, 75
 #: A destination is `e` times less likely for each of these that it takes to get there.
 _DETERRENCE_S = 600.0
 _WALKING_M = 600.0
 _DETOUR_MS = 4.0
 #: Trips that would load any movement past this go at another time.
-PEAK_LOAD = 0.8
+PEAK_LOAD = 0.9
 
 _ROUNDS = 10
 _DESTINATIONS = 24
@@ -56,16 +58,16 @@ def estimate_demand(
     for _ in range(2):
         for k in range(_ROUNDS):
             rounds[k] = trips.route(router, k, flows.sum(axis=0) - flows[k] / 2)
-            flows[k] = router.movement_flow(rounds[k])
+            flows[k] = rounds[k].movement_flow(network)
         router.retime(timed(flows.sum(axis=0)))
 
     paths = distinct(joined(list(rounds.values())))
     taken = paths.movements(network)
     paths = _restrained(router, paths, taken)
-    final = timed(flow_on_movements(network, paths, taken), offsets=True)
+    final = timed(paths.movement_flow(network, taken), offsets=True)
     router.retime(final)
     paths = _restrained(router, paths, taken)
-    return Demand.from_paths(network, paths, filled=True, description=DESCRIPTION), final
+    return Demand.from_paths(network, paths, taken, filled=True, description=DESCRIPTION), final
 
 
 class _Trips:
@@ -74,7 +76,10 @@ class _Trips:
     def __init__(self, network: Network, gate_vph: Floats) -> None:
         arcs = network.arcs
         fast = arcs["highway"].str.match("motorway|trunk|.*_link").to_numpy()
-        street = np.where(fast, 0, arcs["length_m"].to_numpy(float) / 1000 * STREET_TRIPS_PER_KM)
+        self._start, self._end = (_metres(network, side) for side in ("from_junction", "to_junction"))
+        street = np.where(
+            fast, 0, arcs["length_m"].to_numpy(float) / 1000 * _trips_per_km(network, self._end)
+        )
         gates_in, self._gate_out = arcs["gate_in"].to_numpy(bool), arcs["gate_out"].to_numpy(bool)
         if not (street.any() or (gates_in.any() and self._gate_out.any())):  # a motorway with no marked ends
             street = gate_vph / len(arcs)
@@ -92,7 +97,6 @@ class _Trips:
         )
         self._from_gate = np.arange(len(self._origin)) < len(gate)
         self._destination = np.full((len(self._origin), _DESTINATIONS), -1)
-        self._start, self._end = (_metres(network, side) for side in ("from_junction", "to_junction"))
 
     def route(self, router: Router, k: int, flow_vph: Floats) -> Paths:
         """The paths of round `k` under the given flows. Its first routing also picks its destinations."""
@@ -128,7 +132,7 @@ def _restrained(router: Router, paths: Paths, taken: Ints) -> Paths:
     """Thin out the trips that pass an overloaded movement, until none is."""
     network = router.network
     for _ in range(30):
-        flow = flow_on_movements(network, paths, taken)
+        flow = paths.movement_flow(network, taken)
         size = len(network.arcs)
         on_arc = total_by(network.to_row, flow, size) + total_by(paths.origin, paths.flow_vph, size)
         load = np.maximum.reduceat(
@@ -140,6 +144,14 @@ def _restrained(router: Router, paths: Paths, taken: Ints) -> Paths:
         # Small steps, since thinning the stream that has priority also relieves the one that gives way.
         paths = replace(paths, flow_vph=paths.flow_vph * np.clip(PEAK_LOAD / np.maximum(load, 1e-9), 0.8, 1))
     return paths
+
+
+def _trips_per_km(network: Network, end: Floats) -> Floats:
+    controller = network.movements["controller"]
+    signals = end[network.from_row[(controller != "") & ~controller.duplicated()]]
+    tree = KDTree(np.column_stack((signals.real, signals.imag)))
+    near = tree.query_ball_point(np.column_stack((end.real, end.imag)), _WALKING_M, return_length=True)
+    return np.minimum(STREET_TRIPS_PER_KM + _TRIPS_PER_SIGNAL * near, _MOST_TRIPS_PER_KM)
 
 
 def _typical_vph(network: Network) -> Floats:

@@ -72,6 +72,13 @@ class Paths:
         taken[self.start[1:] - 1] = -1
         return taken
 
+    def movement_flow(self, network: Network, taken: Ints | None = None) -> Floats:
+        """The veh/h on each movement. `taken` is `movements(network)`, if that is at hand."""
+        taken = self.movements(network) if taken is None else taken
+        return total_by(taken + 1, np.repeat(self.flow_vph, np.diff(self.start)), len(network.movements) + 1)[
+            1:
+        ]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Demand:
@@ -132,11 +139,10 @@ class Demand:
         return cls(inflow_vph, exit_share, ratio(turning, onward[:, i], typical), **fields)
 
     @classmethod
-    def from_paths(cls, network: Network, paths: Paths, **fields: Any) -> Demand:
-        """The steady demand of routed trips."""
+    def from_paths(cls, network: Network, paths: Paths, taken: Ints | None = None, **fields: Any) -> Demand:
+        """The steady demand of routed trips. `taken` is `paths.movements(network)`, if that is at hand."""
         arcs, flow = len(network.arcs), paths.flow_vph
-        taken = paths.movements(network)
-        turning = total_by(taken + 1, np.repeat(flow, np.diff(paths.start)), len(network.movements) + 1)[1:]
+        turning = paths.movement_flow(network, taken)
         entering, leaving = total_by(paths.origin, flow, arcs), total_by(paths.destination, flow, arcs)
         return cls.from_flows(network, entering, leaving, turning, paths=paths, **fields)
 

@@ -37,7 +37,8 @@ class LaneGroups:
         """Over how many of each arc's last cells its groups run apart. They always share its first cell."""
         wanted = np.maximum(1, np.round(network.arcs["bay_m"].to_numpy(float) / cells.size_m))
         several = np.bincount(self.arc, minlength=len(wanted)) > 1
-        return np.minimum(wanted, cells.count - 1).astype(np.int64) * several
+        flared = total_by(self.arc, self.width, len(wanted)) > 1 + 1e-9
+        return np.minimum(wanted, cells.count - 1).astype(np.int64) * (several | flared)
 
     def cell_width(self, network: Network, cells: Cells) -> Floats:
         """The lanes of each cell over those of its arc: above 1 beside a turning pocket."""
