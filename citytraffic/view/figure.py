@@ -1,4 +1,4 @@
-"""What every plot has in common: a figure apart from pyplot, its heading and foot, and an axis for the clock."""
+"""What the plots share: a figure apart from pyplot, its heading and foot, and an axis for the clock."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import textwrap
 from functools import cache
 from typing import Any
 
-import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap
@@ -16,7 +15,6 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from citytraffic.model.checks import InputError
-from citytraffic.model.network import Network
 from citytraffic.model.result import Result
 from citytraffic.model.scenario import Scenario
 from citytraffic.view.colours import THEMES
@@ -35,7 +33,6 @@ _WIDE_FONTS = (
     "Noto Sans Thai",
 )
 _CLOCK_STEPS_S = (5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
-_COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
 
 
 class Plot(Figure):
@@ -54,7 +51,7 @@ def new_plot(width_in: float, height_in: float, title: str, subtitle: str, scena
     foot = textwrap.wrap(f"{scenario.demand.description}  {credit}", int(width_in * 17))
     below = textwrap.wrap(subtitle, int(width_in * 13.5))
     left = 0.15 / width_in
-    heading = textwrap.shorten(title, int(width_in * 8.7), placeholder="…")
+    heading = short(title, int(width_in * 8.7))
     plot.text(left, 1 - 0.14 / height_in, heading, va="top", size=13, weight="bold", color=INK)
     plot.text(left, 1 - 0.42 / height_in, "\n".join(below), va="top", size=9, color=SOFT)
     plot.text(left, 0.08 / height_in, "\n".join(foot), va="bottom", size=7, color=SOFT)
@@ -80,6 +77,12 @@ def finish(plot: Plot) -> Figure:
 def _fonts() -> list[str]:
     installed = {font.name for font in font_manager.fontManager.ttflist}
     return ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
+
+
+def short(text: str, letters: int) -> str:
+    """A name on one line, cut to fit."""
+    text = " ".join(text.split())
+    return text if len(text) <= letters else text[: letters - 1].rstrip() + "…"
 
 
 def colour_map(ramp: str) -> Colormap:
@@ -116,26 +119,3 @@ def need_result(value: Any, plot: str) -> Result:
     if not isinstance(value, Result):
         raise InputError(f"{plot} takes a Result, such as simulate returns, not {type(value).__name__}.")
     return value
-
-
-def road_name(network: Network, row: int) -> str:
-    """An arc's street, or its id if it has no name."""
-    return str(network.arcs["name"].iloc[row] or f"Arc {network.arcs.index[row]}")
-
-
-def bound(bearing: float) -> str:
-    """Such as "northbound", or nothing for an unknown bearing."""
-    return f"{_COMPASS[round(bearing / 45) % 8]}bound" if np.isfinite(bearing) else ""
-
-
-def streets_at(network: Network, junction: str) -> list[str]:
-    """The names of the streets at a junction, the widest first."""
-    arcs = network.arcs
-    meeting = arcs[(arcs["to_junction"] == junction) | (arcs["from_junction"] == junction)]
-    names = meeting.sort_values("capacity_vph", ascending=False, kind="stable")["name"]
-    return [name for name in names.unique() if name]
-
-
-def junction_name(network: Network, junction: str) -> str:
-    """The two main streets of a junction, or its id."""
-    return " × ".join(streets_at(network, junction)[:2]) or f"Junction {junction}"

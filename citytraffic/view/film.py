@@ -63,7 +63,7 @@ def fine_frames(edges_s: Floats) -> Ints:
 
 
 def mean_frames(result: Result, least_s: float) -> Iterator[tuple[float, Floats, Floats]]:
-    """The middle time, and each cell's density and flow, of smoothed frames that last about `least_s` or more."""
+    """The middle time, density and flow of smoothed frames that last about `least_s` or more."""
     edges = result.frames.edges_s
     wanted = np.linspace(edges[0], edges[-1], max(1, int(result.duration_s / least_s + 1e-6)) + 1)
     cuts = np.unique(np.searchsorted((edges[:-1] + edges[1:]) / 2, wanted))

@@ -1,4 +1,4 @@
-"""Where each road is drawn: lines in metres on the web map's projection, and their place across the street."""
+"""Where each road is drawn: its line on the web map's projection, and its place across the street."""
 
 from __future__ import annotations
 

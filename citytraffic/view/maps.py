@@ -5,10 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, Literal
 
 from citytraffic.model.checks import InputError
+from citytraffic.model.comparison import Comparison
 from citytraffic.model.result import Result
 from citytraffic.model.scenario import Scenario
 from citytraffic.view.colours import THEMES
-from citytraffic.view.film import fine_frames, make_film
+from citytraffic.view.difference import difference_story
+from citytraffic.view.film import fine_frames, jam_per_lane, make_film
 from citytraffic.view.layout import Layout
 from citytraffic.view.packing import numbers, pack_json
 from citytraffic.view.story import run_story, scenario_story
@@ -25,7 +27,7 @@ _MIN_FILM_BYTES = 1_000_000
 
 
 def explore(
-    result: Result | Scenario,
+    result: Result | Comparison | Scenario,
     *,
     title: str | None = None,
     tiles: bool = True,
@@ -58,7 +60,7 @@ def explore(
     scenario, layout, data = _content(result)
     title = scenario.title if title is None else str(title)
     credit = str(scenario.network.meta.get("attribution", ""))
-    options = {
+    options: dict[str, Any] = {
         "title": title,
         "credit": credit,
         "bounds": layout.bounds(),
@@ -76,6 +78,7 @@ def explore(
             "edges": film.edges_s.tolist(),
             "windows": numbers(film.window_s),
             "delayed": numbers(film.delayed, 3),
+            "jam": jam_per_lane(scenario),
             "fine": fine_frames(film.edges_s).tolist(),
             "recorded": len(result.frames.edges_s) - 1,
             "packed": film.packed,
@@ -88,6 +91,13 @@ def _content(shown: Any) -> tuple[Scenario, Layout, dict[str, Any]]:
     if isinstance(shown, Result):
         scenario, layout = shown.scenario, Layout.of(shown.scenario.network)
         return scenario, layout, network_tables(scenario, layout, shown) | run_story(shown, layout)
+    if isinstance(shown, Comparison):
+        scenario, layout = shown.after.scenario, Layout.of(shown.after.scenario.network)
+        return (
+            scenario,
+            layout,
+            network_tables(scenario, layout, shown.after) | difference_story(shown, layout),
+        )
     if isinstance(shown, Scenario):
         layout = Layout.of(shown.network)
         return shown, layout, network_tables(shown, layout, None) | scenario_story(shown, layout)

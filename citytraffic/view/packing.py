@@ -1,4 +1,4 @@
-"""Data as the page stores it: compressed, and in base64, where no street name can mean anything to a parser."""
+"""Data as the page stores it: compressed, and in base64, where no street name means anything."""
 
 from __future__ import annotations
 

@@ -15,6 +15,8 @@ import folium
 from branca.element import Element, MacroElement
 from xstatic.pkg import leaflet
 
+_NOTEBOOK_HEIGHT = "640px"
+_STYLES = ("map", "panel", "charts", "player", "narrow")
 #: In the order in which they are joined into one script.
 _SCRIPTS = (
     "dom",
@@ -48,15 +50,16 @@ class _Verbatim(Element):
 class _Traffic(MacroElement):
     """Starts the page's script on its parent map."""
 
-    def __init__(self, options: dict[str, Any], fallback: str) -> None:
+    def __init__(self, options: dict[str, Any], fallback: str, view: list[Any]) -> None:
         super().__init__()
         self._name = "Traffic"
-        self.options, self.fallback = options, fallback
+        self.options, self.fallback, self.view = options, fallback, view
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> Any:
         figure: Any = self.get_root()
         parent: Any = self._parent
-        options = json.dumps(self.options).replace("<", "\\u003c")
+        moved = self.view != _view(parent)
+        options = json.dumps(self.options | {"moved": moved}).replace("<", "\\u003c")
         # Under one name, so that several maps in one figure share a copy.
         figure.header.add_child(_Verbatim(head()), name="citytraffic", index=1)
         figure.html.add_child(
@@ -65,6 +68,10 @@ class _Traffic(MacroElement):
         figure.script.add_child(
             _Verbatim(f"citytraffic({parent.get_name()}, {options});"), name=self.get_name()
         )
+
+
+def _view(page: folium.Map) -> list[Any]:
+    return [*page.location, page.options.get("zoom")]
 
 
 def offline_map(title: str, about: list[str], options: dict[str, Any]) -> folium.Map:
@@ -82,10 +89,10 @@ def offline_map(title: str, about: list[str], options: dict[str, Any]) -> folium
     )
     page.default_js, page.default_css, page.glyphicons_css = [], [], ""
     figure: Any = page.get_root()
-    figure.title = html.escape(title)
+    figure.title, figure.height = html.escape(title), _NOTEBOOK_HEIGHT
     lines = [*about, "Open this file in a web browser, with JavaScript on, to see the map."]
     fallback = f"<h1>{html.escape(title)}</h1>" + "".join(f"<p>{html.escape(line)}</p>" for line in lines)
-    page.add_child(_Traffic(options, fallback))
+    page.add_child(_Traffic(options, fallback, _view(page)))
     return page
 
 
@@ -105,9 +112,10 @@ def head() -> str:
         "iconRetinaUrl": image("images/marker-icon-2x.png"),
         "shadowUrl": image("images/marker-shadow.png"),
     }
+    our_style = "\n".join(_asset(f"{name}.css") for name in _STYLES)
     ours = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     return (
-        f"<style>{style}\n{_asset('map.css')}</style>\n<script>{library}</script>\n"
+        f"<style>{style}\n{our_style}</style>\n<script>{library}</script>\n"
         f'<script>L.Icon.Default.imagePath = ""; L.Icon.Default.mergeOptions({json.dumps(marker)});\n'
         f"{_asset('folium.js')}</script>\n"
         f'<script>(() => {{\n"use strict";\n{ours}\n}})();</script>'

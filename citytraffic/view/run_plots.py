@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,8 +14,9 @@ from citytraffic.model.result import Result
 from citytraffic.model.signals import plans_at
 from citytraffic.model.streets import street_arcs
 from citytraffic.view import figure as fig
+from citytraffic.view import names
 from citytraffic.view.film import mean_frames
-from citytraffic.view.story import GOOD_GEH, POOR_GEH, figure
+from citytraffic.view.story import GOOD_GEH, POOR_GEH
 
 _QUEUES_SHOWN = 5
 _MAX_QUEUES = 30
@@ -36,14 +36,18 @@ def queues(result: Result, roads: str | Sequence[str] | None = None) -> Figure:
     scenario, frames = fig.need_result(result, "queues").scenario, result.frames
     network, edges = scenario.network, frames.edges_s
     rows = _queue_rows(result, roads)
-    about = "The longest queue in each frame. At lights, where frames are too long to follow the cycle, in each cycle."
+    about = "The line is the longest queue in each signal cycle, or in each frame where there are no lights."
     plot = fig.new_plot(9, 1.7 + max(0.95 * len(rows), 2.4), f"Queues in {scenario.title}", about, scenario)
     panels = plot.subplots(len(rows), 1, sharex=True, sharey=True, squeeze=False)[:, 0]
     top = 1.15 * max(float(frames.queue_m[:, rows].max()), scenario.cell_size_m)
+    plans = plans_at(scenario.signals, scenario.start_s)
     for axes, row in zip(panels, rows, strict=True):
         turns = network.movements[network.from_row == row]
-        queue = _over_a_cycle(result, frames.queue_m[:, row], set(turns["controller"]))
-        axes.stairs(queue, edges, fill=True, color=fig.LIGHT["bad"], alpha=0.2, linewidth=0)
+        cycle_s = max((plans[name].cycle_s for name in turns["controller"] if name), default=0.0)
+        queue = _longest_in_cycle(edges, frames.queue_m[:, row], cycle_s)
+        # Frames that are short enough show the queue come and go beneath the line.
+        shaded = np.where(np.diff(edges) < cycle_s / 3, frames.queue_m[:, row], queue)
+        axes.stairs(shaded, edges, fill=True, color=fig.LIGHT["bad"], alpha=0.2, linewidth=0)
         axes.stairs(
             queue, edges, baseline=None, color=fig.LIGHT["bad"], linewidth=1.2, label=network.arcs.index[row]
         )
@@ -51,17 +55,16 @@ def queues(result: Result, roads: str | Sequence[str] | None = None) -> Figure:
         if room < top:
             axes.axhline(room, color=fig.SOFT, linewidth=0.7, linestyle=(0, (4, 3)))
             axes.text(edges[-1], room, " road\n full", va="center", size=7.5, color=fig.SOFT)
-        name = fig.road_name(network, row)
-        ahead = [
-            other for other in fig.streets_at(network, network.arcs["to_junction"].iloc[row]) if other != name
-        ]
+        name = names.road_name(network, row)
+        (streets,) = names.streets_at(network, [network.arcs["to_junction"].iloc[row]])
+        ahead = [other for other in streets if other != name]
         words = [
             name,
-            fig.bound(turns["bearing"].iloc[0]) if len(turns) else "",
+            names.bound(turns["bearing"].iloc[0]) if len(turns) else "",
             f"at {ahead[0]}" if ahead else "",
         ]
         axes.set_title(
-            textwrap.shorten(", ".join(filter(None, words)), 110), loc="left", size=9, color=fig.INK, pad=3
+            fig.short(", ".join(filter(None, words)), 110), loc="left", size=9, color=fig.INK, pad=3
         )
         axes.set(xlim=(edges[0], edges[-1]), ylim=(0, top), ylabel="Queue (m)")
         fig.grid(axes, "y")
@@ -87,14 +90,10 @@ def _queue_rows(result: Result, roads: str | Sequence[str] | None) -> Ints:
     )
 
 
-def _over_a_cycle(result: Result, queue_m: Floats, controllers: set[str]) -> Floats:
-    """A long frame may miss the end of red, when the queue is longest, so take in a whole cycle around it."""
-    edges, scenario = result.frames.edges_s, result.scenario
-    plans = plans_at(scenario.signals, scenario.start_s)
-    cycle = max((plans[controller].cycle_s for controller in controllers if controller), default=0.0)
-    length = np.diff(edges)
-    reach = np.where((length > cycle / 3) & (length < cycle), cycle - length, 0)
-    first = np.maximum(np.searchsorted(edges, edges[:-1] - reach, "right") - 1, 0)
+def _longest_in_cycle(edges_s: Floats, queue_m: Floats, cycle_s: float) -> Floats:
+    """A frame may miss the end of red, when the queue is longest, so look back over a whole cycle."""
+    since = np.minimum(edges_s[1:] - cycle_s, edges_s[:-1])
+    first = np.maximum(np.searchsorted(edges_s, since, "right") - 1, 0)
     return np.array([queue_m[begin : k + 1].max() for k, begin in enumerate(first)])
 
 
@@ -107,7 +106,9 @@ def fundamental_diagram(result: Result | Sequence[Result]) -> Figure:
     results = list(result) if isinstance(result, list | tuple) and result else [result]
     runs = [fig.need_result(each, "fundamental_diagram") for each in results]
     scenario = runs[0].scenario
-    about = "Means over a few signal cycles, per lane. The network's are weighted by the length of each lane."
+    about = (
+        "Means over a signal cycle or more, per lane. The network's are weighted by the length of each lane."
+    )
     plot = fig.new_plot(10, 4.9, f"Fundamental diagram of {scenario.title}", about, scenario)
     whole, single = plot.subplots(1, 2)
     times, means, by_road = [], [], []
@@ -181,10 +182,13 @@ def _lane_means(result: Result) -> tuple[Floats, Floats, Floats]:
 def fit(result: Result) -> Figure:
     """Simulated against counted flow, with the band in which the GEH statistic is under 5."""
     scenario = fig.need_result(result, "fit").scenario
-    if scenario.counts is None or result.fit.empty:
+    if result.fit.empty:
         raise InputError("This run has no counts to compare with. Load its scenario with counts.")
     counted, simulated, geh = result.fit[["counted_vph", "simulated_vph", "geh"]].to_numpy(float).T
-    about = f"{np.mean(geh < GOOD_GEH):.0%} of {len(geh):,} counts have a GEH under 5; the usual bar is 85%. The median is {figure(np.median(geh))}."
+    about = (
+        f"{np.mean(geh < GOOD_GEH):.0%} of {len(geh):,} counts have a GEH under 5; the usual bar is 85%. "
+        f"The median is {np.median(geh):.1f}."
+    )
     plot = fig.new_plot(7, 7.2, f"Fit to counts in {scenario.title}", about, scenario)
     axes = plot.subplots()
     top = 1.06 * max(counted.max(), simulated.max(), 10)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,6 +23,7 @@ from citytraffic.model.scenario import Scenario
 from citytraffic.model.signals import Phase, SignalPlan, plans_at
 from citytraffic.model.streets import find_route, street_arcs
 from citytraffic.view import figure as fig
+from citytraffic.view import names
 from citytraffic.view.film import cell_lanes, fine_frames, jam_per_lane
 from citytraffic.view.story import span
 
@@ -78,8 +79,8 @@ def time_space(
         edges_s,
         edges_m,
         (density / cell_lanes(scenario)[own]).T,
-        cmap=fig.colour_map("rising").with_extremes(under="white"),
-        norm=PowerNorm(0.6, 0, jam_per_lane(scenario)),
+        cmap=fig.colour_map("rising"),
+        norm=PowerNorm(0.5, 0, jam_per_lane(scenario)),
         rasterized=True,
     )
     plot.colorbar(mesh, label="Density (veh/km per lane)", aspect=35, pad=0.015).outline.set_visible(False)
@@ -90,7 +91,7 @@ def time_space(
         # Cells are a little longer or shorter on the ground than in the model.
         paths = _vehicle_paths(edges_s, edges_m, speed / 3.6 * np.diff(edges_m) / cells.size_m)
         axes.add_collection(LineCollection(paths, colors=fig.INK, linewidths=0.5, alpha=0.55))
-        key.append(Line2D([], [], color=fig.INK, linewidth=0.6, label="a vehicle's path"))
+        key.append(Line2D([], [], color=fig.INK, linewidth=0.6, label="a test vehicle"))
 
     stop_m = np.cumsum(length_m[rows])
     for at, movement in lights.items():
@@ -135,7 +136,7 @@ def _route_name(network: Network, rows: Ints) -> str:
     name = named.idxmax() if len(named) else f"From arc {arcs.index[0]} to arc {arcs.index[-1]}"
     ends = [arcs["from_junction"].iloc[0], arcs["to_junction"].iloc[-1]]
     (lon0, lat0), (lon1, lat1) = network.junctions.loc[ends, ["lon", "lat"]].to_numpy(float)
-    way = fig.bound(np.degrees(np.arctan2((lon1 - lon0) * np.cos(np.radians(lat0)), lat1 - lat0)))
+    way = names.bound(np.degrees(np.arctan2((lon1 - lon0) * np.cos(np.radians(lat0)), lat1 - lat0)))
     return f"{name}, {way}" if way else str(name)
 
 
@@ -156,7 +157,7 @@ def _spells(
     controller = scenario.network.movements.at[movement, "controller"]
     plans = [plan for plan in scenario.signals if plan.controller == controller]
     changes = [start, *(plan.start_s for plan in plans[1:] if start < plan.start_s < end), end]
-    for begin, until in zip(changes, changes[1:], strict=False):
+    for begin, until in pairwise(changes):
         plan = plans_at(plans, begin)[controller]
         time = begin - (begin - plan.offset_s) % plan.cycle_s
         while time < until:
@@ -179,19 +180,16 @@ def _draw_light(axes: Axes, scenario: Scenario, movement: str, at_m: float, star
 def _name_crossings(axes: Axes, network: Network, rows: Ints, lit: list[int], stop_m: Floats) -> None:
     own = set(network.arcs["name"].iloc[rows])
     places: list[float] = []
-    names = []
-    for at in lit:
-        crossing = [
-            name
-            for name in fig.streets_at(network, network.arcs["to_junction"].iloc[rows[at]])
-            if name not in own
-        ]
+    labels = []
+    junctions = network.arcs["to_junction"].iloc[rows[lit]].tolist()
+    for at, streets in zip(lit, names.streets_at(network, junctions), strict=True):
+        crossing = [name for name in streets if name not in own]
         if crossing and (not places or stop_m[at] - places[-1] > stop_m[-1] / 32):
             places.append(stop_m[at])
-            names.append(textwrap.shorten(crossing[0], 30, placeholder="…"))
+            labels.append(fig.short(crossing[0], 30))
     right = axes.twinx()
     right.set_ylim(0, stop_m[-1] * 1.008)
-    right.set_yticks(places, names)
+    right.set_yticks(places, labels)
 
 
 def _vehicle_paths(edges_s: Floats, edges_m: Floats, speed: Floats) -> list[Floats]:
@@ -217,7 +215,7 @@ def signal_plan(scenario: Scenario | Result, controller: str, *, time_s: float |
     Parameters
     ----------
     controller
-        A controller's id, the id of one of its junctions, or two street names as "Via Merulana & Via Labicana".
+        A controller's id, the id of one of its junctions, or two streets: "Via Merulana & Via Labicana".
     time_s
         Where the plan changes with the time of day, the one that runs at this time. By default, at the start.
     """
@@ -231,11 +229,13 @@ def signal_plan(scenario: Scenario | Result, controller: str, *, time_s: float |
     plan = plans_at(scenario.signals, time_s)[controller]
     rows = _signal_groups(network, plan)
     junction = network.movements.loc[sorted(network.controlled[controller]), "junction"].mode()[0]
-    about = f"Controller {controller}: a cycle of {plan.cycle_s:.4g} s, with phase 1 at an offset of {plan.offset_s:.4g} s."
-    plot = fig.new_plot(9.5, 2.3 + 0.42 * len(rows), fig.junction_name(network, junction), about, scenario)
+    about = f"Controller {controller}: cycle {plan.cycle_s:.4g} s, offset {plan.offset_s:.4g} s."
+    plot = fig.new_plot(
+        9.5, 2.3 + 0.42 * len(rows), names.junction_names(network, [junction])[0], about, scenario
+    )
     axes = plot.subplots()
     edges = np.cumsum([0, *(phase.duration_s for phase in plan.phases)])
-    styles = {
+    styles: dict[str, dict[str, Any]] = {
         "green": {"facecolor": _GREEN},
         "green, giving way": {"facecolor": "#c5f2e3", "hatch": "////", "edgecolor": _GREEN, "linewidth": 0},
         "red": {"facecolor": _RED},
@@ -323,7 +323,7 @@ def _signal_groups(network: Network, plan: SignalPlan) -> list[tuple[str, tuple[
     groups = []
     for (arc, lights), group in movements.groupby(["from_arc", "lights"], sort=False):
         turns = ", ".join(turn.replace("uturn", "U-turn") for turn in TURNS if turn in set(group["turn"]))
-        name = textwrap.shorten(fig.road_name(network, network.arc_rows([arc])[0]), 40, placeholder="…")
-        way = fig.bound(group["bearing"].iloc[0])
+        name = fig.short(names.road_name(network, network.arc_rows([arc])[0]), 40)
+        way = names.bound(group["bearing"].iloc[0])
         groups.append((f"{name}\n{way}: {turns}" if way else f"{name}\n{turns}", lights))
     return sorted(groups, key=lambda group: ([light == "red" for light in group[1]], group[0]))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +17,7 @@ from citytraffic.model.cells import Cells
 from citytraffic.model.checks import InputError, check_number
 from citytraffic.model.result import Result
 from citytraffic.view import figure as fig
+from citytraffic.view import names
 from citytraffic.view.film import cell_lanes, jam_per_lane
 from citytraffic.view.layout import Layout
 from citytraffic.view.story import delay_by_junction, figure, leaders, round_up, span
@@ -55,7 +55,10 @@ def still_map(
     size = max(east - west, north - south, 1e-9)
     height_in = float(np.clip(_WIDTH_IN * (north - south) / max(east - west, 1e-9), 2.5, 9))
     summary = result.summary
-    about = f"{when}. Over the run, the mean speed is {figure(summary['mean_speed_kmh'])} km/h and the delay {figure(summary['delay_hours'])} vehicle-hours."
+    about = (
+        f"{when}. Over the run, the mean speed is {figure(summary['mean_speed_kmh'])} km/h "
+        f"and the delay {figure(summary['delay_hours'])} vehicle-hours."
+    )
     plot = fig.new_plot(
         _WIDTH_IN, height_in + 2.1, f"{measure.capitalize()} in {scenario.title}", about, scenario
     )
@@ -76,7 +79,10 @@ def still_map(
     else:
         order = np.argsort(level[cell], kind="stable")
         lines = LineCollection(
-            list(ends[order]), colors=paint[order], linewidths=1.15 * widths[order], capstyle="round"
+            list(ends[order]),
+            colors=paint[order],
+            linewidths=(1.1 + 1.2 * level[cell] ** 2 / max(lane_points, 1))[order] * widths[order],
+            capstyle="round",
         )
         axes.add_collection(lines)
     margin = 0.03 * size
@@ -162,7 +168,7 @@ def _draw_walls(axes: Axes, ends: Floats, height_m: Floats, paint: Any, widths: 
     order = np.argsort(-ends.sum(axis=1) @ _RISE, kind="stable")
     tops = ends + height_m[:, None, None] * _RISE
     faces = np.concatenate((ends, tops[:, ::-1]), axis=1)[order]
-    edges = paint[order] * [0.85, 0.85, 0.85, 1]
+    edges = paint[order] * [0.93, 0.93, 0.93, 1]
     axes.add_collection(
         PolyCollection(
             list(faces),
@@ -195,18 +201,26 @@ def _bottlenecks(axes: Axes, key: Axes, result: Result, layout: Layout) -> None:
     key.text(
         0.01, 1, "Worst bottlenecks, in vehicle-hours lost", va="top", size=8.5, weight="bold", color=fig.INK
     )
-    for number, row in enumerate(worst, 1):
+    titles = names.junction_names(network, network.junctions.index[worst].tolist())
+    for number, (row, title) in enumerate(zip(worst, titles, strict=True), 1):
         # Each points a different way, since bottlenecks are often neighbours.
         angle = 2.4 + 0.75 * number
         axes.annotate(
-            str(number), layout.junction_xy[row], (20 * np.cos(angle), 20 * np.sin(angle)), textcoords="offset points",
-            ha="center", va="center", size=7.5, weight="bold", color="white", zorder=5,
+            str(number),
+            layout.junction_xy[row],
+            (20 * np.cos(angle), 20 * np.sin(angle)),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            size=7.5,
+            weight="bold",
+            color="white",
+            zorder=5,
             bbox={"boxstyle": "circle,pad=0.25", "color": fig.INK},
             arrowprops={"arrowstyle": "-", "color": fig.INK, "linewidth": 0.6, "shrinkA": 0},
-        )  # fmt: skip
-        name = textwrap.shorten(fig.junction_name(network, network.junctions.index[row]), 70, placeholder="…")
+        )
         key.annotate(
-            f"{number}   {name}: {figure(lost[row])}",
+            f"{number}   {fig.short(title, 70)}: {figure(lost[row])}",
             (0.01, 1),
             (0, -2 - 11.5 * number),
             textcoords="offset points",

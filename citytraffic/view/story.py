@@ -36,6 +36,7 @@ def run_story(result: Result, layout: Layout) -> dict[str, Any]:
             {"value": figure(summary["delay_hours"]), "unit": "h", "label": "total delay"},
             {"value": figure(summary["vehicle_km"]), "unit": "km", "label": "driven"},
         ],
+        "lost": numbers(lost, 3),
         "warnings": _warnings(summary),
         "lists": [
             {"title": "Worst bottlenecks", "unit": "vehicle-hours lost", "tone": "ink", "items": worst}
@@ -45,12 +46,14 @@ def run_story(result: Result, layout: Layout) -> dict[str, Any]:
             measure(
                 "Speed", "% of the free speed; height is density", 100, ends=("free", "stopped"), live="speed"
             ),
-            measure("Flow", "vehicles per hour", round_up(measures["flow_vph"].max()), live="flow"),
-            measure("Delay", "vehicle-hours lost per km, each hour", 2 * jam, live="delay"),
+            measure(
+                "Flow", "vehicles per hour", round_up(measures["flow_vph"].max()), live="flow", beyond=True
+            ),
+            measure("Delay", "vehicle-hours lost per km, each hour", 2 * jam, live="delay", beyond=True),
         ],
         "columns": [column(label, unit, measures[name]) for name, label, unit in ARC_FIGURES],
         "layers": [
-            *_gridlock_layer(result, layout),
+            *gridlock_layer(result, layout),
             *_fit_layer(result, layout),
             *report_layer(scenario, layout),
         ],
@@ -121,25 +124,32 @@ def demand_note(scenario: Scenario) -> dict[str, Any]:
     """Whether the demand was counted or estimated, in two words and in full."""
     demand = scenario.demand
     counted = int((demand.source == "counted").sum())
-    if counted or scenario.counts is not None:
+    if scenario.counts is not None:
         turns = f" {counted:,} of {len(demand.source):,} turns were counted." if counted else ""
         return {"tone": "good", "badge": "Demand from counts", "text": demand.description + turns}
+    if counted:
+        return {"tone": "good", "badge": "Demand from data", "text": demand.description}
     if "estimate" in demand.description.lower():
         return {"tone": "fair", "badge": "Estimated demand", "text": demand.description}
     return {"tone": "label", "badge": "Given demand", "text": demand.description, "given": True}
 
 
+def hours_lost(result: Result) -> Floats:
+    """The vehicle-hours lost on each arc, and in waiting to enter it."""
+    return result.arc_measures["delay_hours"] + result.arc_measures["waiting_hours"]
+
+
 def delay_by_junction(result: Result) -> Floats:
-    """The vehicle-hours lost on the roads that lead into each junction."""
+    """The vehicle-hours lost on the roads that lead into each junction, and in waiting to enter them."""
     network = result.scenario.network
     head = network.junctions.index.get_indexer(network.arcs["to_junction"])
-    return total_by(head, result.arc_measures["delay_hours"], len(network.junctions))
+    return total_by(head, hours_lost(result), len(network.junctions))
 
 
 def leaders(values: Floats, count: int) -> Ints:
     """The rows of the largest values, leaving out those that are no more than rounding."""
     rows = np.argsort(-values, kind="stable")[:count]
-    return rows[values[rows] > 1e-3 * max(abs(values).max(), 1e-3)]
+    return rows[values[rows] > 1e-3 * abs(values).max(initial=1e-3)]
 
 
 def figure(value: float) -> str:
@@ -193,7 +203,7 @@ def report_layer(scenario: Scenario, layout: Layout) -> list[dict[str, Any]]:
 
 
 def _fit_layer(result: Result, layout: Layout) -> list[dict[str, Any]]:
-    if result.scenario.counts is None or result.fit.empty:
+    if result.fit.empty:
         return []
     fit, network = result.fit, result.scenario.network
     geh = fit["geh"].to_numpy(float)
@@ -220,7 +230,7 @@ def _fit_layer(result: Result, layout: Layout) -> list[dict[str, Any]]:
     ]
 
 
-def _gridlock_layer(result: Result, layout: Layout) -> list[dict[str, Any]]:
+def gridlock_layer(result: Result, layout: Layout) -> list[dict[str, Any]]:
     network = result.scenario.network
     locked = network.arcs[result.arc_measures["gridlocked"]]
     if locked.empty:

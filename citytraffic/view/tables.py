@@ -11,6 +11,7 @@ from citytraffic.model.arrays import Floats
 from citytraffic.model.result import Result
 from citytraffic.model.scenario import Scenario
 from citytraffic.view.layout import Layout
+from citytraffic.view.names import main_streets
 from citytraffic.view.packing import numbers, texts
 
 
@@ -44,16 +45,17 @@ def network_tables(scenario: Scenario, layout: Layout, result: Result | None) ->
         },
         "junctions": {
             "id": texts(junctions.index),
+            "streets": main_streets(network).tolist(),
             "control": texts(junctions["control"]),
             **points(layout.junction_xy),
         },
         "movements": _movements(scenario, result),
-        "plans": _plans(scenario),
+        "plans": plans(scenario),
         "closures": [
             [
                 int(network.arc_rows([closure.arc])[0]),
                 *numbers([closure.start_s, closure.end_s], 9),
-                closure.lanes,
+                None if closure.lanes is None else float(closure.lanes),
             ]
             for closure in scenario.closures
         ],
@@ -89,11 +91,11 @@ def _movements(scenario: Scenario, result: Result | None) -> dict[str, Any]:
     }
 
 
-def _plans(scenario: Scenario) -> list[dict[str, Any]]:
-    """Each plan, with a text for each movement that has a letter a phase: G is green, g gives way, r is red."""
+def plans(scenario: Scenario) -> list[dict[str, Any]]:
+    """Each plan. A movement's lights have a letter for each phase: G is green, g gives way, r is red."""
     network = scenario.network
     row = {movement: k for k, movement in enumerate(network.movements.index.tolist())}
-    plans = []
+    found = []
     for plan in scenario.signals:
         movements = sorted(network.controlled[plan.controller], key=row.__getitem__)
         lights = [
@@ -102,7 +104,7 @@ def _plans(scenario: Scenario) -> list[dict[str, Any]]:
             )
             for m in movements
         ]
-        plans.append(
+        found.append(
             {
                 "controller": plan.controller,
                 "start": plan.start_s,
@@ -112,4 +114,4 @@ def _plans(scenario: Scenario) -> list[dict[str, Any]]:
                 "lights": lights,
             }
         )
-    return plans
+    return found

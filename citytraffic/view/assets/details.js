@@ -1,31 +1,60 @@
 // What the panel shows on a click. Each card has its `nodes`, and `ticks` to call when the clock moves.
 
-const CONTROLS = { signal: "Traffic lights", crossing: "Pedestrian lights", roundabout: "Roundabout", priority: "Priority junction" };
+const CONTROLS = {
+  signal: "Traffic lights",
+  crossing: "Pedestrian lights",
+  roundabout: "Roundabout",
+  priority: "Priority junction",
+};
 const SOURCES = { counted: "counted", fitted: "fitted to counts elsewhere", estimated: "estimated" };
 const COURSES = { density: "veh/km per lane", speed: "% of free speed", flow: "veh/h" };
 
 const link = (onclick, ...children) => el("button", { type: "button", class: "ct-link", onclick }, children);
 const section = (title, aside) => el("h3", {}, title, aside && el("small", {}, aside));
 const tableOf = (head, rows) =>
-  el("table", {},
-    head && el("tr", {}, head.map((text) => el("th", {}, text))),
-    rows.map((cells) => el("tr", {}, cells.map((cell) => el("td", {}, cell)))));
+  el(
+    "table",
+    {},
+    head &&
+      el(
+        "tr",
+        {},
+        head.map((text) => el("th", {}, text)),
+      ),
+    rows.map((cells) =>
+      el(
+        "tr",
+        {},
+        cells.map((cell) => el("td", {}, cell)),
+      ),
+    ),
+  );
 
 /** Ids such as "way/12", as links to OpenStreetMap where they are real ones. */
 function osmLinks(ids) {
-  return ids.filter(Boolean).map((id) => [
-    /^(node|way|relation)\/\d+$/.test(id) ? el("a", { href: `https://www.openstreetmap.org/${id}`, target: "_blank", rel: "noopener" }, id) : id,
-    " ",
-  ]);
+  return ids
+    .filter(Boolean)
+    .map((id) => [
+      /^(node|way|relation)\/\d+$/.test(id)
+        ? el("a", { href: `https://www.openstreetmap.org/${id}`, target: "_blank", rel: "noopener" }, id)
+        : id,
+      " ",
+    ]);
 }
 
 function roadCard(app, arc) {
-  const { roads, data, film } = app, { arcs } = roads;
+  const { roads, data, film } = app,
+    { arcs } = roads;
   const paired = data.columns[0].values.length > 1;
   const figures = data.columns.map(({ label, unit, values }) =>
     paired
-      ? [[label, el("small", {}, ` ${unit}`)], ...values.map((each) => number(each[arc])), el("b", {}, signed(values[1][arc] - values[0][arc]))]
-      : [label, [el("b", {}, number(values[0][arc])), ` ${unit}`]]);
+      ? [
+          [label, el("small", {}, ` ${unit}`)],
+          ...values.map((each) => number(each[arc])),
+          el("b", {}, signed(values[1][arc] - values[0][arc])),
+        ]
+      : [label, [el("b", {}, number(values[0][arc])), ` ${unit}`]],
+  );
   const charts = app.measures
     .filter((measure) => measure.live in COURSES)
     .map((measure) => courseChart(app, measure.name, COURSES[measure.live], measure.course(arc)));
@@ -36,9 +65,16 @@ function roadCard(app, arc) {
     `${number(arcs.speed[arc])} km/h`,
     arcs.highway[arc].replaceAll("_", " "),
   ];
-  const closures = data.closures.filter(([row]) => row === arc).map(([, start, end, lanes]) =>
-    el("p", { class: "ct-warning" }, lanes ? `Closed lanes: ${number(lanes)},` : "Closed",
-      ` from ${app.clock(Math.max(start, app.start))}${end == null ? "" : ` to ${app.clock(end)}`}.`));
+  const closures = data.closures
+    .filter(([row]) => row === arc)
+    .map(([, start, end, lanes]) =>
+      el(
+        "p",
+        { class: "ct-warning" },
+        lanes ? `Closed lanes: ${number(lanes)},` : "Closed",
+        ` from ${app.clock(Math.max(start, app.start))}${end == null ? "" : ` to ${app.clock(end)}`}.`,
+      ),
+    );
   const nodes = [
     el("h2", {}, named(roads.name(arc))),
     el("p", { class: "ct-facts" }, facts.filter(Boolean).join(" · ")),
@@ -46,31 +82,59 @@ function roadCard(app, arc) {
     film && section("Over the whole run"),
     tableOf(paired && ["", "before", "after", "change"], figures),
     film && [section("Over time", "mean of the road"), charts.map((chart) => chart.node)],
-    el("p", { class: "ct-links" },
+    el(
+      "p",
+      { class: "ct-links" },
       arcs.opposite[arc] >= 0 && link(() => app.select({ arc: arcs.opposite[arc] }), "Other direction"),
-      roads.turns(arc).length > 0 && link(() => app.select({ junction: arcs.head[arc] }), "Junction ahead")),
-    el("p", { class: "ct-ids" }, `Arc ${arcs.id[arc]} `, osmLinks(arcs.ways[arc].split(" ").map((id) => id && `way/${id}`))),
+      roads.turns(arc).length > 0 && link(() => app.select({ junction: arcs.head[arc] }), "Junction ahead"),
+    ),
+    el(
+      "p",
+      { class: "ct-ids" },
+      `Arc ${arcs.id[arc]} `,
+      osmLinks(arcs.ways[arc].split(" ").map((id) => id && `way/${id}`)),
+    ),
   ];
   return { nodes, ticks: charts.map((chart) => chart.tick) };
 }
 
 function approachRows(app, junction, arc) {
-  const { roads } = app, { to, turn, share, flow, delay, delayBefore, source } = roads.movements;
+  const { roads } = app,
+    { to, turn, share, flow, delay, source } = roads.movements;
   const turns = leftToRight(roads, roads.turns(arc));
-  const wait = (m) => (delayBefore ? `${number(delayBefore[m], 0)}→${number(delay[m], 0)}` : number(delay[m], 0));
+  const { before } = app.data;
+  const cell = (values, old, m) => [old && el("small", {}, `${number(old[m], 0)} → `), number(values[m], 0)];
+  const ambiguous = (m) => turns.some((n) => n !== m && turn[n] === turn[m]);
   const rows = turns.map((m) => [
-    el("span", { title: `to ${roads.name(to[m])}` }, TURN_WORDS[turn[m]]),
+    el(
+      "span",
+      { title: `to ${roads.name(to[m])}` },
+      TURN_WORDS[turn[m]],
+      ambiguous(m) && el("small", {}, ` ${roads.exitPoint(to[m])}`),
+    ),
     el("b", {}, `${number(100 * share[m], 0)}%`),
-    number(flow[m], flow[m] < 1 ? 1 : 0),
-    ...(delay ? [wait(m)] : []),
+    cell(flow, before?.flow, m),
+    ...(delay ? [cell(delay, before?.delay, m)] : []),
   ]);
   const sources = [...new Set(turns.map((m) => source[m]))];
   const given = app.data.demand.given;
-  return el("div", { class: "ct-approach" },
-    el("div", {}, link(() => app.select({ arc }), named(roads.name(arc))),
-      el("small", {}, `${roads.heading(arc)} · shares `, sources.map((each) => (given && each === "estimated" ? "as given" : SOURCES[each])).join(", "))),
+  return el(
+    "div",
+    { class: "ct-approach" },
+    el(
+      "div",
+      {},
+      link(() => app.select({ arc }), named(roads.name(arc))),
+      el(
+        "small",
+        {},
+        `${roads.heading(arc)} · shares `,
+        sources.map((each) => (given && each === "estimated" ? "as given" : SOURCES[each])).join(", "),
+      ),
+    ),
     turnArrows(roads, junction, arc),
-    tableOf(["", "share", "veh/h", ...(delay ? ["delay, s"] : [])], rows));
+    tableOf(["", "share", "veh/h", ...(delay ? ["delay, s"] : [])], rows),
+  );
 }
 
 function planSection(app, signals, movement, title) {
@@ -81,8 +145,16 @@ function planSection(app, signals, movement, title) {
     if (plan !== signals.plan(movement, app.time)) {
       plan = signals.plan(movement, app.time);
       chart = planChart(app, plan);
-      replace(holder, section(title, `cycle ${number(plan.cycle)} s · offset ${number(plan.offset)} s`), chart.node,
-        el("p", { class: "ct-ids" }, `Seconds of green; striped green gives way. Controller ${plan.controller}`));
+      replace(
+        holder,
+        section(title, `cycle ${number(plan.cycle)} s · offset ${number(plan.offset)} s`),
+        chart.node,
+        el(
+          "p",
+          { class: "ct-ids" },
+          `Seconds of green; striped green gives way. Controller ${plan.controller}`,
+        ),
+      );
     }
     chart.tick();
   };
@@ -93,49 +165,87 @@ function junctionCard(app, junction) {
   const { roads } = app;
   const approaches = roads.approaches(junction).sort((a, b) => roads.traffic(b) - roads.traffic(a));
   const turns = approaches.flatMap((arc) => roads.turns(arc));
-  const versions = app.signalsBefore ? [[app.signalsBefore, "Lights before"], [app.signals, "Lights after"]] : [[app.signals, "Signal plan"]];
-  const plans = versions.flatMap(([signals, title]) => {
-    const lit = turns.filter((movement) => signals.ofMovement.has(movement));
-    const controllers = new Map(lit.map((movement) => [signals.plan(movement, app.time).controller, movement]));
-    return [...controllers.values()].map((movement) => planSection(app, signals, movement, title));
-  });
+  const lit = (signals) => {
+    const own = turns.filter((movement) => signals.ofMovement.has(movement));
+    return [
+      ...new Map(own.map((movement) => [signals.plan(movement, app.time).controller, movement])).values(),
+    ];
+  };
+  const written = (signals) =>
+    JSON.stringify(lit(signals).map((movement) => signals.ofMovement.get(movement).plans));
+  const retimed = app.signalsBefore && written(app.signalsBefore) !== written(app.signals);
+  const versions = retimed
+    ? [
+        [app.signalsBefore, "Lights before"],
+        [app.signals, "Lights after"],
+      ]
+    : [[app.signals, "Signal plan"]];
+  const plans = versions.flatMap(([signals, title]) =>
+    lit(signals).map((movement) => planSection(app, signals, movement, title)),
+  );
+  const { lost, before } = app.data;
+  const hours = [before?.lost, lost]
+    .filter(Boolean)
+    .map((values) => number(values[junction]))
+    .join(" → ");
   const total = approaches.reduce((sum, arc) => sum + roads.traffic(arc), 0);
   const nodes = [
     el("h2", {}, roads.junctionName(junction)),
-    el("p", { class: "ct-facts" }, `${CONTROLS[roads.junctions.control[junction]] ?? (plans.length ? CONTROLS.signal : "Junction")} · ${number(total)} veh/h`),
+    el(
+      "p",
+      { class: "ct-facts" },
+      `${CONTROLS[roads.junctions.control[junction]] ?? (plans.length ? CONTROLS.signal : "Junction")} · ${number(total)} veh/h`,
+      hours && ` · ${hours} h lost`,
+    ),
+    retimed && plans.map((plan) => plan.node),
     approaches.length > 0 && section("Where drivers turn", "preference matrix"),
     approaches.map((arc) => approachRows(app, junction, arc)),
-    plans.map((plan) => plan.node),
+    !retimed && plans.map((plan) => plan.node),
     el("p", { class: "ct-ids" }, `Junction ${roads.junctions.id[junction]}`),
   ];
   return { nodes, ticks: plans.map((plan) => plan.tick) };
 }
 
 const markIcon = ([, tone, shape]) =>
-  svg("svg", { class: "ct-mark", viewBox: "-1.5 -1.5 3 3" }, svg("path", { d: SHAPES[shape], fill: `var(--${tone})` }));
+  svg(
+    "svg",
+    { class: "ct-mark", viewBox: "-1.5 -1.5 3 3" },
+    svg("path", { d: SHAPES[shape], fill: `var(--${tone})` }),
+  );
 
 function marksCard(app, layer, marks) {
   const kind = (k) => layer.kinds[layer.kind[k]];
   if (!layer.geh) {
     const entries = marks.map((k) => [
-      el("h3", {}, el("span", {}, markIcon(kind(k)), ` ${kind(k)[0]}`), el("small", {}, named(layer.title[k]))),
+      el(
+        "h3",
+        {},
+        el("span", {}, markIcon(kind(k)), ` ${kind(k)[0]}`),
+        el("small", {}, named(layer.title[k])),
+      ),
       el("p", {}, layer.text[k]),
       layer.osm && el("p", { class: "ct-ids" }, osmLinks(layer.osm[k].split(" "))),
     ]);
     return { nodes: [el("h2", {}, layer.name), entries], ticks: [] };
   }
-  const rows = [...marks].sort((j, k) => j - k).map((k) => [
-    `${app.roads.heading(layer.arc[k])} ${TURN_WORDS[layer.turn[k]] ?? "road"}`,
-    number(layer.counted[k], 0),
-    number(layer.simulated[k], 0),
-    [`${layer.geh[k]?.toFixed(1) ?? "–"} `, markIcon(kind(k))],
-  ]);
+  const rows = [...marks]
+    .sort((j, k) => j - k)
+    .map((k) => [
+      `${app.roads.heading(layer.arc[k])} ${TURN_WORDS[layer.turn[k]] ?? "road"}`,
+      number(layer.counted[k], 0),
+      number(layer.simulated[k], 0),
+      [`${layer.geh[k]?.toFixed(1) ?? "–"} `, markIcon(kind(k))],
+    ]);
   const junction = app.roads.arcs.head[layer.arc[marks[0]]];
   const nodes = [
     el("h2", {}, layer.title[marks[0]] ? named(layer.title[marks[0]]) : app.roads.junctionName(junction)),
     section(layer.name, "vehicles per hour"),
     tableOf(["", "count", "model", "GEH"], rows),
-    el("p", { class: "ct-links" }, link(() => app.select({ junction }), "Turns and lights here")),
+    el(
+      "p",
+      { class: "ct-links" },
+      link(() => app.select({ junction }), "Turns and lights here"),
+    ),
   ];
   return { nodes, ticks: [] };
 }

@@ -27,13 +27,23 @@ const ICONS = {
   theme: "M12 4a8 8 0 1 0 0 16a8 8 0 1 0 0-16v16M12 8h6M12 12h8M12 16h6",
 };
 const icon = (name) =>
-  svg("svg", { class: `ct-icon ct-icon-${name}`, viewBox: "0 0 24 24", "aria-hidden": true }, svg("path", { d: ICONS[name] }));
+  svg(
+    "svg",
+    { class: `ct-icon ct-icon-${name}`, viewBox: "0 0 24 24", "aria-hidden": true },
+    svg("path", { d: ICONS[name] }),
+  );
 const iconButton = (name, label, onclick) =>
-  el("button", { type: "button", class: `ct-round ct-${name}`, title: label, "aria-label": label, onclick }, icon(name));
+  el(
+    "button",
+    { type: "button", class: `ct-round ct-${name}`, title: label, "aria-label": label, onclick },
+    icon(name),
+  );
 
 /** A row of buttons of which one is pressed. */
 function switcher(label, names, chosen, choose) {
-  const buttons = names.map((name, k) => el("button", { type: "button", onclick: () => (press(k), choose(k)) }, name));
+  const buttons = names.map((name, k) =>
+    el("button", { type: "button", onclick: () => (press(k), choose(k)) }, name),
+  );
   const press = (k) => buttons.forEach((button, i) => button.setAttribute("aria-pressed", i === k));
   press(chosen);
   return el("div", { class: "ct-switch", role: "group", "aria-label": label }, buttons);
@@ -45,7 +55,7 @@ const range = (count) => Array.from({ length: count }, (_, k) => k);
 /** The last index whose value is at most `value`, or 0. */
 function bisect(sorted, value) {
   let low = 0;
-  for (let high = sorted.length; high - low > 1; ) {
+  for (let high = sorted.length; high - low > 1;) {
     const middle = (low + high) >> 1;
     if (sorted[middle] <= value) low = middle;
     else high = middle;
@@ -60,13 +70,18 @@ function number(value, decimals = Math.abs(value) >= 100 ? 0 : 1) {
   return value.toLocaleString("en", digits).replace(/^-0$/, "0").replace("-", "−");
 }
 
-const signed = (value, decimals) => (value > 0 && number(value, decimals) !== "0" ? "+" : "") + number(value, decimals);
-const duration = (s) => (s >= 5400 ? `${number(s / 3600)} h` : s >= 120 ? `${number(s / 60)} min` : `${number(s)} s`);
+const signed = (value, decimals) =>
+  (value > 0 && number(value, decimals) !== "0" ? "+" : "") + number(value, decimals);
+const duration = (s) =>
+  s >= 5400 ? `${number(s / 3600)} h` : s >= 120 ? `${number(s / 60)} min` : `${number(s)} s`;
 
 function clockTime(s, withSeconds = true) {
   const whole = Math.floor(s + 1e-6);
   const parts = [Math.floor(whole / 3600) % 24, Math.floor(whole / 60) % 60, whole % 60];
-  const text = parts.slice(0, withSeconds ? 3 : 2).map((part) => String(part).padStart(2, "0")).join(":");
+  const text = parts
+    .slice(0, withSeconds ? 3 : 2)
+    .map((part) => String(part).padStart(2, "0"))
+    .join(":");
   return whole >= 86400 ? `day ${Math.floor(whole / 86400) + 1}, ${text}` : text;
 }
 

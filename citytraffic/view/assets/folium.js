@@ -11,11 +11,23 @@ window.$ ??= (source) => {
 
 L.AwesomeMarkers ??= {
   icon({ markerColor = "blue", iconColor = "white" }) {
-    const named = { blue: "#38a9dc", red: "#d63e2a", green: "#72af26", lightred: "#ff8e7f", darkpurple: "#5b396b" };
+    const named = {
+      blue: "#38a9dc",
+      red: "#d63e2a",
+      green: "#72af26",
+      lightred: "#ff8e7f",
+      darkpurple: "#5b396b",
+    };
     const pin = document.createElement("div");
     pin.className = "ct-pin";
     pin.style.background = named[markerColor] ?? markerColor;
     pin.style.color = iconColor;
-    return L.divIcon({ html: pin, className: "", iconSize: [26, 32], iconAnchor: [13, 32], popupAnchor: [0, -30] });
+    return L.divIcon({
+      html: pin,
+      className: "",
+      iconSize: [26, 32],
+      iconAnchor: [13, 32],
+      popupAnchor: [0, -30],
+    });
   },
 };

@@ -20,7 +20,13 @@ const TrafficLayer = L.Layer.extend({
     [this.ground, this.traffic, this.notes] = ["ground", "traffic", "notes"].map((name) =>
       el("canvas", { class: `ct-canvas ct-${name}` }).getContext("2d"),
     );
-    this.stack = el("div", { class: "leaflet-zoom-animated" }, this.ground.canvas, this.traffic.canvas, this.notes.canvas);
+    this.stack = el(
+      "div",
+      { class: "leaflet-zoom-animated" },
+      this.ground.canvas,
+      this.traffic.canvas,
+      this.notes.canvas,
+    );
     pane.append(this.stack);
     this.reset();
   },
@@ -37,17 +43,28 @@ const TrafficLayer = L.Layer.extend({
   /** While the map zooms, the last picture is stretched to match. */
   stretch(center, zoom) {
     const map = this._map;
-    const onScreen = map.project(this.corner, zoom).subtract(map.project(center, zoom)).add(map.getSize().divideBy(2));
-    L.DomUtil.setTransform(this.stack, map.containerPointToLayerPoint(onScreen), map.getZoomScale(zoom, this.zoom));
+    const onScreen = map
+      .project(this.corner, zoom)
+      .subtract(map.project(center, zoom))
+      .add(map.getSize().divideBy(2));
+    L.DomUtil.setTransform(
+      this.stack,
+      map.containerPointToLayerPoint(onScreen),
+      map.getZoomScale(zoom, this.zoom),
+    );
   },
 
   latLng({ x, y }) {
-    return this._map.unproject(this._map.project(this.origin, 0).add([(x * 256) / this.worldM, (y * 256) / this.worldM]), 0);
+    return this._map.unproject(
+      this._map.project(this.origin, 0).add([(x * 256) / this.worldM, (y * 256) / this.worldM]),
+      0,
+    );
   },
 
   /** Draw everything anew, for the map's present view. */
   reset() {
-    const map = this._map, { x: width, y: height } = map.getSize();
+    const map = this._map,
+      { x: width, y: height } = map.getSize();
     if (!width || !height) return;
     const corner = map.containerPointToLayerPoint([0, 0]);
     this.zoom = map.getZoom();
@@ -90,16 +107,29 @@ const TrafficLayer = L.Layer.extend({
     notes.clearRect(0, 0, view.width, view.height);
     drawSelection(notes, app, view);
     this.pins = placePins(app.data.lists, app.roads.junctions, view);
-    drawLabels(notes, this.stretches, view, app.theme, this.pins.map(({ x, y }) => [x, y]));
+    drawLabels(
+      notes,
+      this.stretches,
+      view,
+      app.theme,
+      this.pins.map(({ x, y }) => [x, y]),
+    );
     for (const layer of app.data.layers) if (layer.shown) drawMarks(notes, layer, view, app.theme);
     drawPins(notes, this.pins, app.theme);
   },
 
   /** What a point of the screen shows: `{junction}`, `{layer, marks}`, `{arc, cell}` or null. */
   pick({ x, y }) {
-    const { view, app: { roads, data } } = this;
-    const gap = (points, k) => Math.hypot(view.left + points.x[k] * view.scale - x, view.top - points.y[k] * view.scale - y);
-    const near = (points, reach) => range(points.x.length).filter((k) => gap(points, k) < reach).sort((j, k) => gap(points, j) - gap(points, k));
+    const {
+      view,
+      app: { roads, data },
+    } = this;
+    const gap = (points, k) =>
+      Math.hypot(view.left + points.x[k] * view.scale - x, view.top - points.y[k] * view.scale - y);
+    const near = (points, reach) =>
+      range(points.x.length)
+        .filter((k) => gap(points, k) < reach)
+        .sort((j, k) => gap(points, j) - gap(points, k));
     const pin = this.pins.find((each) => Math.hypot(each.x - x, each.y - y) < 11);
     if (pin) return { junction: pin.junction };
     for (const layer of data.layers.filter((each) => each.shown)) {
@@ -108,8 +138,8 @@ const TrafficLayer = L.Layer.extend({
       if (marks.length) return { layer, marks: marks.filter(samePlace) };
     }
     // From afar junctions are everywhere, and would leave no road to click.
-    const junction = near(roads.junctions, view.scale < LIGHTS_SCALE ? 0 : clamp(view.lane * 2, 5, 18)).find((k) =>
-      roads.approaches(k).length > 0,
+    const junction = near(roads.junctions, view.scale < LIGHTS_SCALE ? 0 : clamp(view.lane * 2, 5, 18)).find(
+      (k) => roads.approaches(k).length > 0,
     );
     return junction === undefined ? this.walls.pick(x, y, 12) : { junction };
   },

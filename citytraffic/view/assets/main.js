@@ -1,18 +1,26 @@
 // Puts the parts together on a Leaflet map, and holds what they share.
 
 const TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png";
-const OSM_CREDIT = '© <a href="https://www.openstreetmap.org/copyright" target="_blank" rel="noopener">OpenStreetMap</a> contributors';
+const OSM_LINK =
+  '<a href="https://www.openstreetmap.org/copyright" target="_blank" rel="noopener">OpenStreetMap</a>';
 const NARROW_PX = 720;
 
 class App {
   constructor(map, options, data, filmBytes) {
-    Object.assign(this, { map, options, data, start: options.start, flat: Boolean(data.flat), selection: null });
+    Object.assign(this, {
+      map,
+      options,
+      data,
+      start: options.start,
+      flat: Boolean(data.flat),
+      selection: null,
+    });
     this.container = map.getContainer();
     this.roads = new Roads(data);
     this.signals = new Signals(data.plans, this.roads);
-    this.signalsBefore = data.plansBefore && new Signals(data.plansBefore, this.roads);
+    this.signalsBefore = data.before && new Signals(data.before.plans, this.roads);
     this.film = filmBytes && new Film(options.film, filmBytes, this.roads.cellCount);
-    this.measures = data.measures.map((each) => new Measure(each, this.roads, this.film, data.measures[0].top));
+    this.measures = data.measures.map((each) => new Measure(each, this.roads, this.film));
     this.time = this.film ? openingTime(this.film) : options.start;
     for (const layer of data.layers) layer.hidden = new Set();
 
@@ -69,14 +77,22 @@ class App {
   /** Select a road or a junction, and go there. */
   visit(selection) {
     this.select(selection);
-    const points = selection.arc === undefined ? [markAt(this.roads.junctions, selection.junction)] : this.roads.lines[selection.arc];
+    const points =
+      selection.arc === undefined
+        ? [markAt(this.roads.junctions, selection.junction)]
+        : this.roads.lines[selection.arc];
     const maxZoom = Math.max(this.map.getZoom(), 17.5);
-    this.map.fitBounds(points.map((point) => this.layer.latLng(point)), { ...this.clearArea(), maxZoom });
+    this.map.fitBounds(
+      points.map((point) => this.layer.latLng(point)),
+      { ...this.clearArea(), maxZoom },
+    );
   }
 
   /** The padding that keeps a view out from under the panel and the player. */
   clearArea() {
-    const size = this.map.getSize(), panel = this.panel.node, beside = size.x >= NARROW_PX && !this.panel.folded;
+    const size = this.map.getSize(),
+      panel = this.panel.node,
+      beside = size.x >= NARROW_PX && !this.panel.folded;
     const margin = this.options.georeferenced ? 14 : Math.min(size.x, size.y) / 9;
     const left = beside ? panel.offsetLeft + panel.offsetWidth : 0;
     const top = size.x < NARROW_PX ? panel.offsetTop + panel.offsetHeight : 0;
@@ -91,8 +107,12 @@ class App {
 
   addButtons() {
     const switchTheme = () => this.restyle({ themeName: this.themeName === "dark" ? "light" : "dark" });
-    const bar = el("div", { class: "leaflet-bar ct-buttons" },
-      iconButton("home", "Show the whole network", () => this.showAll()), iconButton("theme", "Light or dark", switchTheme));
+    const bar = el(
+      "div",
+      { class: "leaflet-bar ct-buttons" },
+      iconButton("home", "Show the whole network", () => this.showAll()),
+      iconButton("theme", "Light or dark", switchTheme),
+    );
     L.DomEvent.disableClickPropagation(bar);
     Object.assign(L.control({ position: "topright" }), { onAdd: () => bar }).addTo(this.map);
     L.control.scale({ position: "bottomright", imperial: false }).addTo(this.map);
@@ -101,9 +121,16 @@ class App {
   listen() {
     const { map, container } = this;
     // The user's own layers and the cards keep their clicks.
-    const ours = (event) => !event.originalEvent.target.closest(".leaflet-interactive, .leaflet-control, .leaflet-popup, .ct-card");
+    const ours = (event) =>
+      !event.originalEvent.target.closest(".leaflet-interactive, .leaflet-control, .leaflet-popup, .ct-card");
     map.on("click", (event) => ours(event) && this.select(this.layer.pick(event.containerPoint)));
-    map.on("mousemove", L.Util.throttle((event) => this.hover(ours(event) && !event.originalEvent.buttons && event.containerPoint), 50));
+    map.on(
+      "mousemove",
+      L.Util.throttle(
+        (event) => this.hover(ours(event) && !event.originalEvent.buttons && event.containerPoint),
+        50,
+      ),
+    );
     map.on("mouseout movestart click", () => this.hover(null));
     map.on("moveend", () => queueMicrotask(() => this.player.tick()));
     // In a hidden tab of a notebook the map starts with no size, and Leaflet does not see it appear.
@@ -119,7 +146,8 @@ class App {
     for (const node of [container, this.player.node]) observer.observe(node);
     document.addEventListener("keydown", (event) => {
       const alone = event.target === document.body && document.querySelectorAll(".ct-map").length === 1;
-      if (!(alone || container.contains(event.target)) || event.ctrlKey || event.metaKey || event.altKey) return;
+      if (!(alone || container.contains(event.target)) || event.ctrlKey || event.metaKey || event.altKey)
+        return;
       if (event.key === "Escape") this.select(null);
       else if (this.player.press(event)) event.preventDefault();
     });
@@ -153,21 +181,32 @@ function openingTime(film) {
 
 function applyTheme(container, name, theme) {
   container.dataset.theme = name;
-  for (const [key, value] of Object.entries(theme)) if (typeof value === "string") container.style.setProperty(`--${key}`, value);
+  for (const [key, value] of Object.entries(theme))
+    if (typeof value === "string") container.style.setProperty(`--${key}`, value);
 }
 
 /** A server that refuses a page opened from a file answers with a picture that says so. So ask for one first. */
 async function addTiles(map, options) {
-  const reply = await fetch(L.Util.template(TILES, { z: 0, x: 0, y: 0 })).catch(() => null);
+  const z = Math.min(Math.round(map.getZoom()), 19);
+  const { x, y } = map.project(map.getCenter().wrap(), z).divideBy(256).floor();
+  const reply = await fetch(L.Util.template(TILES, { z, x, y })).catch(() => null);
   if (!reply?.ok || reply.headers.has("x-blocked")) return;
-  const attribution = options.credit.includes("OpenStreetMap") ? "" : `Base map ${OSM_CREDIT}`;
-  L.tileLayer(TILES, { className: "ct-tiles", maxNativeZoom: 19, maxZoom: map.getMaxZoom(), zIndex: 0, attribution }).addTo(map);
+  const attribution = options.credit.includes("OpenStreetMap") ? "" : `Base map © ${OSM_LINK} contributors`;
+  L.tileLayer(TILES, {
+    className: "ct-tiles",
+    maxNativeZoom: 19,
+    maxZoom: map.getMaxZoom(),
+    zIndex: 0,
+    attribution,
+  }).addTo(map);
 }
 
 function addCredit(map, credit) {
   const text = el("span", {}, credit).innerHTML;
-  const linked = text.replace("OpenStreetMap", OSM_CREDIT.match(/<a.*<\/a>/)[0]);
-  map.attributionControl.setPrefix('citytraffic · <a href="https://leafletjs.com" target="_blank" rel="noopener">Leaflet</a>');
+  const linked = text.replace("OpenStreetMap", OSM_LINK);
+  map.attributionControl.setPrefix(
+    'citytraffic · <a href="https://leafletjs.com" target="_blank" rel="noopener">Leaflet</a>',
+  );
   if (linked) map.attributionControl.addAttribution(linked);
 }
 
@@ -179,10 +218,19 @@ window.citytraffic = async (map, options) => {
   addCredit(map, options.credit);
   map.once("movestart viewreset", () => (options.moved = true));
   try {
-    const [json, filmBytes] = await Promise.all([unpack(options.data), options.film && unpack(options.film.packed)]);
+    const [json, filmBytes] = await Promise.all([
+      unpack(options.data),
+      options.film && unpack(options.film.packed),
+    ]);
     container.citytraffic = new App(map, options, JSON.parse(new TextDecoder().decode(json)), filmBytes);
   } catch (error) {
-    container.append(el("p", { class: "ct-card ct-failure" }, `This map needs a browser from 2023 or later, and a complete file. (${error.message})`));
+    container.append(
+      el(
+        "p",
+        { class: "ct-card ct-failure" },
+        `This map needs a browser from 2023 or later, and a complete file. (${error.message})`,
+      ),
+    );
     throw error;
   }
   container.dataset.ready = "true";

@@ -20,11 +20,14 @@ class Film {
   /** A function of a cell that sets `state.full` and `state.slow`, both from 0 to 1, for a time. */
   reader(time, state) {
     const { bytes, cellCount, middles } = this;
-    const k = bisect(middles, time), next = Math.min(k + 1, this.count - 1);
+    const k = bisect(middles, time),
+      next = Math.min(k + 1, this.count - 1);
     const t = next > k ? clamp((time - middles[k]) / (middles[next] - middles[k]), 0, 1) : 0;
-    const a = 2 * k * cellCount, b = 2 * next * cellCount;
+    const a = 2 * k * cellCount,
+      b = 2 * next * cellCount;
     return (cell) => {
-      const before = bytes[a + cell] ** 2 * (1 - t), after = bytes[b + cell] ** 2 * t;
+      const before = bytes[a + cell] ** 2 * (1 - t),
+        after = bytes[b + cell] ** 2 * t;
       const held = before * bytes[a + cellCount + cell] + after * bytes[b + cellCount + cell];
       state.full = (before + after) / 255 ** 2;
       state.slow = held && held / (before + after) / SLOWNESS_STEPS;
@@ -41,8 +44,8 @@ const LIVE = {
 };
 
 class Measure {
-  constructor(description, roads, film, jam) {
-    Object.assign(this, description, { roads, film, jam, diverging: description.ramp === "diverging" });
+  constructor(description, roads, film) {
+    Object.assign(this, description, { roads, film, diverging: description.ramp === "diverging" });
   }
 
   /** Where a value lies on the ramp, from 0 to 1. */
@@ -53,14 +56,18 @@ class Measure {
     return this.diverging ? 0.5 + (Math.sign(value * this.worse) * size) / 2 : size;
   }
 
+  round(partOfTop) {
+    return Number((partOfTop * this.top).toPrecision(1));
+  }
+
   ticks() {
     if (this.live === "speed") return [100, 75, 50, 25, 0];
-    if (this.diverging) return [-1, -0.25, 0, 0.25, 1].map((part) => part * this.top * this.worse);
+    if (this.diverging) return [-this.top, -this.round(0.22), 0, this.round(0.22), this.top];
     if (this.power === 1) {
       const step = [1, 2, 5, 10, 20, 25, 50, 100].find((size) => this.top / size <= 5) ?? this.top / 4;
       return range(Math.floor(this.top / step) + 1).map((k) => k * step);
     }
-    return [0, ...[1 / 15, 0.25, 0.55].map((part) => Number((part * this.top).toPrecision(1))), this.top];
+    return [0, ...[1 / 15, 0.25, 0.53].map((part) => this.round(part)), this.top];
   }
 
   /** Set the colour (0 to 255, or -1 for nothing to show) and the height (0 to 1) of each of some pieces. */
@@ -68,11 +75,14 @@ class Measure {
     const { lanes, speed } = this.roads.arcs;
     const state = { full: 0.5, slow: 0.5 };
     const read = this.live && this.film.reader(time, state);
-    const formula = LIVE[this.live], bySpeed = this.live === "speed";
+    const formula = LIVE[this.live],
+      bySpeed = this.live === "speed";
     for (let i = 0; i < count; i++) {
       if (read) read(cell[i]);
       const a = arc[i];
-      const value = read ? formula(state.full * this.jam, state.slow, lanes[a], speed[a]) : this.values[a];
+      const value = read
+        ? formula(state.full * this.film.jam, state.slow, lanes[a], speed[a])
+        : this.values[a];
       height[i] = bySpeed ? state.full : Math.min(Math.abs(value) / this.top, 1);
       level[i] = height[i] < 0.0015 ? -1 : 255 * this.place(value);
     }
@@ -82,21 +92,33 @@ class Measure {
     if (!this.live) return this.values[arc];
     const state = {};
     this.film.reader(time, state)(cell);
-    return LIVE[this.live](state.full * this.jam, state.slow, this.roads.arcs.lanes[arc], this.roads.arcs.speed[arc]);
+    return LIVE[this.live](
+      state.full * this.film.jam,
+      state.slow,
+      this.roads.arcs.lanes[arc],
+      this.roads.arcs.speed[arc],
+    );
   }
 
   /** The mean over a whole arc in each frame. */
   course(arc) {
     const { firstCell, arcs } = this.roads;
     return this.film.middles.map((time) => {
-      const state = {}, read = this.film.reader(time, state);
-      let full = 0, held = 0;
+      const state = {},
+        read = this.film.reader(time, state);
+      let full = 0,
+        held = 0;
       for (let cell = firstCell[arc]; cell < firstCell[arc + 1]; cell++) {
         read(cell);
         full += state.full;
         held += state.full * state.slow;
       }
-      return LIVE[this.live]((full / arcs.cells[arc]) * this.jam, held && held / full, arcs.lanes[arc], arcs.speed[arc]);
+      return LIVE[this.live](
+        (full / arcs.cells[arc]) * this.film.jam,
+        held && held / full,
+        arcs.lanes[arc],
+        arcs.speed[arc],
+      );
     });
   }
 }
@@ -105,10 +127,19 @@ class Measure {
 function rampColours(stops) {
   const channel = (colour, k) => parseInt(colour.slice(1 + 2 * k, 3 + 2 * k), 16);
   return Int32Array.from(range(256), (level) => {
-    const s = Math.min(bisect(stops.map(([place]) => place), level / 255), stops.length - 2);
+    const s = Math.min(
+      bisect(
+        stops.map(([place]) => place),
+        level / 255,
+      ),
+      stops.length - 2,
+    );
     const [[from, low], [to, high]] = [stops[s], stops[s + 1]];
     const t = (level / 255 - from) / (to - from);
-    return [0, 1, 2].reduce((sum, k) => sum | (Math.round(channel(low, k) * (1 - t) + channel(high, k) * t) << (8 * k)), 0);
+    return [0, 1, 2].reduce(
+      (sum, k) => sum | (Math.round(channel(low, k) * (1 - t) + channel(high, k) * t) << (8 * k)),
+      0,
+    );
   });
 }
 

@@ -9,53 +9,97 @@ class Player {
     this.app = app;
     this.legend = el("div", { class: "ct-legend" });
     this.lightsKey = el("div", { class: "ct-lights-key" });
-    this.node = el("section", { class: "ct-card ct-player" },
-      el("div", { class: "ct-choices" },
-        el("div", { class: "ct-switches" },
-          el("div", {},
-            switcher("Measure", app.measures.map(({ name }) => name), 0, (k) => app.restyle({ measure: app.measures[k] })),
-            switcher("View", ["Walls", "Flat"], Number(app.flat), (k) => app.restyle({ flat: k === 1 }))),
-          this.lightsKey),
-        this.legend),
-      app.film && this.transport());
+    this.node = el(
+      "section",
+      { class: "ct-card ct-player" },
+      el(
+        "div",
+        { class: "ct-choices" },
+        el(
+          "div",
+          { class: "ct-switches" },
+          el(
+            "div",
+            {},
+            switcher(
+              "Measure",
+              app.measures.map(({ name }) => name),
+              0,
+              (k) => app.restyle({ measure: app.measures[k] }),
+            ),
+            switcher("View", ["Walls", "Flat"], Number(app.flat), (k) => app.restyle({ flat: k === 1 })),
+          ),
+          this.lightsKey,
+        ),
+        this.legend,
+      ),
+      app.film && this.transport(),
+    );
   }
 
   transport() {
-    const { app } = this, { film } = app;
-    const x = (time) => (1000 * (time - film.start)) / (film.end - film.start), top = Math.max(...film.delayed, 1e-9);
+    const { app } = this,
+      { film } = app;
+    const x = (time) => (1000 * (time - film.start)) / (film.end - film.start),
+      top = Math.max(...film.delayed, 1e-9);
     const curve = areaPath(film, film.delayed, x, (value) => 24 - (22 * value) / top);
     const [fineFrom, fineTo] = [film.edges[film.fine[0]], film.edges[film.fine.at(-1) + 1]];
     this.button = iconButton("play", "Play", () => this.toggle());
     this.clock = el("b", { class: "ct-clock" });
     this.window = el("small");
     this.slider = el("input", {
-      type: "range", min: film.start, max: film.end, step: "any", "aria-label": "Time",
+      type: "range",
+      min: film.start,
+      max: film.end,
+      step: "any",
+      "aria-label": "Time",
       oninput: () => app.seek(Number(this.slider.value)),
     });
     const rates = RATES.filter((rate) => rate <= (film.end - film.start) / 2);
-    this.speed = el("select", { "aria-label": "Playback speed", title: "Playback speed", onchange: () => app.seek(app.time) },
-      el("option", { value: "" }, "Auto"), rates.map((rate) => el("option", { value: rate }, `${rate}×`)));
-    return el("div", { class: "ct-transport" },
+    this.speed = el(
+      "select",
+      { "aria-label": "Playback speed", title: "Playback speed", onchange: () => app.seek(app.time) },
+      el("option", { value: "" }, "Auto"),
+      rates.map((rate) => el("option", { value: rate }, `${rate}×`)),
+    );
+    return el(
+      "div",
+      { class: "ct-transport" },
       this.button,
       el("div", { class: "ct-time" }, this.clock, this.window),
-      el("div", { class: "ct-track", title: "The curve is the delay in the whole network." },
-        svg("svg", { viewBox: "0 0 1000 24", preserveAspectRatio: "none", "aria-hidden": true },
+      el(
+        "div",
+        { class: "ct-track", title: "The curve is the delay in the whole network." },
+        svg(
+          "svg",
+          { viewBox: "0 0 1000 24", preserveAspectRatio: "none", "aria-hidden": true },
           svg("path", { class: "ct-area", d: `${curve}V24H0z` }),
-          film.fine.length > 0 && svg("rect", { class: "ct-fine", x: x(fineFrom), width: x(fineTo) - x(fineFrom), height: 24 })),
-        film.fine.length > 0 && el("small", { style: x(fineFrom) > 500 ? `right:${100 - x(fineTo) / 10}%` : `left:${x(fineFrom) / 10}%` }, "fine steps"),
-        this.slider),
-      this.speed);
+          film.fine.length > 0 &&
+            svg("rect", { class: "ct-fine", x: x(fineFrom), width: x(fineTo) - x(fineFrom), height: 24 }),
+        ),
+        film.fine.length > 0 &&
+          el(
+            "small",
+            { style: x(fineFrom) > 500 ? `right:${100 - x(fineTo) / 10}%` : `left:${x(fineFrom) / 10}%` },
+            "fine steps",
+          ),
+        this.slider,
+      ),
+      this.speed,
+    );
   }
 
   /** Seconds of traffic in a second. "Auto" slows down where frames are fine, so that they can be followed. */
   get rate() {
-    const { film, time } = this.app, total = film.end - film.start;
+    const { film, time } = this.app,
+      total = film.end - film.start;
     const byFrames = film.lengths[film.frameAt(time)] * Math.max(2.5, film.count / 40);
     return Number(this.speed.value) || Math.min(byFrames, Math.max(30, total / 240));
   }
 
   toggle() {
-    const { app } = this, { film } = app;
+    const { app } = this,
+      { film } = app;
     this.playing = !this.playing;
     const label = this.playing ? "Pause" : "Play";
     fill(this.button, { title: label, "aria-label": label }, []);
@@ -75,10 +119,15 @@ class Player {
 
   /** Act on a key, and say whether it was one of the player's. */
   press({ key, target }) {
-    const { app } = this, { film } = app;
+    const { app } = this,
+      { film } = app;
     if (!film || target.matches("input:not([type=range]), select, textarea")) return false;
     const onSlider = target === this.slider;
-    const step = { ",": -1, ".": 1, ...(onSlider && { ArrowLeft: -1, ArrowRight: 1, ArrowDown: -1, ArrowUp: 1 }) }[key];
+    const step = {
+      ",": -1,
+      ".": 1,
+      ...(onSlider && { ArrowLeft: -1, ArrowRight: 1, ArrowDown: -1, ArrowUp: 1 }),
+    }[key];
     if (step) app.seek(film.middles[clamp(film.frameAt(app.time) + step, 0, film.count - 1)]);
     else if (key === "Home" || key === "End") app.seek(key === "Home" ? film.start : film.end);
     else if (key === "k" || (key === " " && !target.matches("button, a"))) this.toggle();
@@ -87,8 +136,15 @@ class Player {
   }
 
   tick() {
-    const { app } = this, { film, time } = app;
-    const state = !app.signals.approaches.length ? "none" : app.layer.view?.scale < LIGHTS_SCALE ? "far" : app.lightsSteady ? "steady" : "live";
+    const { app } = this,
+      { film, time } = app;
+    const state = !app.signals.approaches.length
+      ? "none"
+      : app.layer.view?.scale < LIGHTS_SCALE
+        ? "far"
+        : app.lightsSteady
+          ? "steady"
+          : "live";
     if (state !== this.lightsState) replace(this.lightsKey, lightsKey((this.lightsState = state)));
     if (!film) return;
     this.slider.value = time;

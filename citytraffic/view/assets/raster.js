@@ -23,29 +23,43 @@ class Raster {
     const area = ux * vy - uy * vx;
     if (area < 0.05 && area > -0.05) return;
     const sign = area > 0 ? 1 : -1;
-    const perV = sign / Math.sqrt(vx * vx + vy * vy), perU = sign / Math.sqrt(ux * ux + uy * uy);
+    const perV = sign / Math.sqrt(vx * vx + vy * vy),
+      perU = sign / Math.sqrt(ux * ux + uy * uy);
     // The face is where two strips cross. `a` and `b` are a pixel's distances into them, from one side.
-    const spanA = area * perV, ax = vy * perV + 1e-9, ay = -vx * perV;
-    const spanB = area * perU, bx = -uy * perU + 1e-9, by = ux * perU;
-    const fullA = spanA < 1 ? spanA : 1, fullB = spanB < 1 ? spanB : 1;
-    const perAx = 1 / ax, perBx = 1 / bx;
-    const enterA = ax > 0 ? -0.5 : spanA + 0.5, enterB = bx > 0 ? -0.5 : spanB + 0.5;
-    const perSpan = 1 / (spanB + 1), levelRate = (level1 - level0) * perSpan, zRate = (z1 - z0) * perSpan;
+    const spanA = area * perV,
+      ax = vy * perV + 1e-9,
+      ay = -vx * perV;
+    const spanB = area * perU,
+      bx = -uy * perU + 1e-9,
+      by = ux * perU;
+    const fullA = spanA < 1 ? spanA : 1,
+      fullB = spanB < 1 ? spanB : 1;
+    const perAx = 1 / ax,
+      perBx = 1 / bx;
+    const enterA = ax > 0 ? -0.5 : spanA + 0.5,
+      enterB = bx > 0 ? -0.5 : spanB + 0.5;
+    const perSpan = 1 / (spanB + 1),
+      levelRate = (level1 - level0) * perSpan,
+      zRate = (z1 - z0) * perSpan;
 
     const left = Math.max(x + Math.min(ux, 0) + Math.min(vx, 0) - 1, 0);
     const right = Math.min(x + Math.max(ux, 0) + Math.max(vx, 0), width - 1);
     const top = Math.max(y + Math.min(uy, 0) + Math.min(vy, 0) - 0.3, 0) | 0;
     const bottom = Math.min(y + Math.max(uy, 0) + Math.max(vy, 0) + 0.3, this.height - 1);
     for (let row = top; row <= bottom; row++) {
-      const a0 = (0.5 - x) * ax + (row + 0.5 - y) * ay, b0 = (0.5 - x) * bx + (row + 0.5 - y) * by;
+      const a0 = (0.5 - x) * ax + (row + 0.5 - y) * ay,
+        b0 = (0.5 - x) * bx + (row + 0.5 - y) * by;
       const from = Math.max((enterA - a0) * perAx, (enterB - b0) * perBx, left);
       const to = Math.min((spanA - enterA - a0) * perAx, (spanB - enterB - b0) * perBx, right);
       if (from > to) continue;
       for (let column = Math.ceil(from) | 0, last = to | 0; column <= last; column++) {
-        const a = a0 + column * ax + 0.5, b = b0 + column * bx + 0.5;
-        const at = row * width + column, z = (z0 + b * zRate) | 0;
+        const a = a0 + column * ax + 0.5,
+          b = b0 + column * bx + 0.5;
+        const at = row * width + column,
+          z = (z0 + b * zRate) | 0;
         if (z + 1 < heights[at]) continue;
-        let inA = spanA + 1 - a, inB = spanB + 1 - b;
+        let inA = spanA + 1 - a,
+          inB = spanB + 1 - b;
         if (a < inA) inA = a;
         if (b < inB) inB = b;
         const cover = ((inA < fullA ? inA : fullA) * (inB < fullB ? inB : fullB) * 255.5) | 0;
@@ -57,7 +71,8 @@ class Raster {
           pixels[at] = (cover << 24) | colour;
         } else {
           const alpha = cover + ((((under >>> 24) * (255 - cover) + 255) >> 8) | 0);
-          const own = ((cover << 8) / alpha) | 0, rest = 256 - own;
+          const own = ((cover << 8) / alpha) | 0,
+            rest = 256 - own;
           pixels[at] =
             (alpha << 24) |
             (((Math.imul(colour & 0xff00ff, own) + Math.imul(under & 0xff00ff, rest)) >>> 8) & 0xff00ff) |

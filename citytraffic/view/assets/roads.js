@@ -4,6 +4,8 @@
 const RISE = { x: 0.42, y: -0.91 };
 const COMPASS = ["east", "southeast", "south", "southwest", "west", "northwest", "north", "northeast"];
 
+const compassPoint = (angle) => COMPASS[(Math.round((angle * 4) / Math.PI) + 8) % 8];
+
 function runningTotal(counts) {
   const starts = new Int32Array(counts.length + 1);
   counts.forEach((count, k) => (starts[k + 1] = starts[k] + count));
@@ -17,14 +19,29 @@ function groupBy(keys) {
 }
 
 function between(a, b, along) {
-  const length = b.along - a.along, t = (along - a.along) / length;
-  return { x: a.x + t * (b.x - a.x), y: a.y + t * (b.y - a.y), nx: (a.y - b.y) / length, ny: (b.x - a.x) / length, bend: 0, along };
+  const length = b.along - a.along,
+    t = (along - a.along) / length;
+  return {
+    x: a.x + t * (b.x - a.x),
+    y: a.y + t * (b.y - a.y),
+    nx: (a.y - b.y) / length,
+    ny: (b.x - a.x) / length,
+    bend: 0,
+    along,
+  };
 }
 
 class Roads {
   constructor(data) {
     const { arcs, movements, junctions, steps, unit } = data;
-    Object.assign(this, { arcs, movements, junctions, count: arcs.id.length, driveOn: data.driveOn, cellSize: data.cellSize });
+    Object.assign(this, {
+      arcs,
+      movements,
+      junctions,
+      count: arcs.id.length,
+      driveOn: data.driveOn,
+      cellSize: data.cellSize,
+    });
     this.firstVertex = runningTotal(arcs.vertices);
     this.firstCell = runningTotal(arcs.cells);
     this.cellCount = this.firstCell[this.count];
@@ -53,7 +70,8 @@ class Roads {
     const pieces = [];
     this.lines.forEach((line, arc) => {
       const cells = this.arcs.cells[arc];
-      let from = line[0], v = 1;
+      let from = line[0],
+        v = 1;
       const add = (k, to) => {
         const depth = (from.x + to.x) * RISE.x + (from.y + to.y) * RISE.y;
         pieces.push({ arc, cell: this.firstCell[arc] + k, from, to, depth });
@@ -70,7 +88,8 @@ class Roads {
 
   /** The point that lies some metres before an arc's end, but not beyond its middle. */
   beforeEnd(arc, metres) {
-    const line = this.lines[arc], along = Math.max(line.at(-1).along - metres, line.at(-1).along / 2);
+    const line = this.lines[arc],
+      along = Math.max(line.at(-1).along - metres, line.at(-1).along / 2);
     const v = line.findIndex((point) => point.along >= along);
     return v ? between(line[v - 1], line[v], along) : line[0];
   }
@@ -112,7 +131,14 @@ class Roads {
   }
 
   heading(arc) {
-    return `${COMPASS[(Math.round((this.angle(arc, true) * 4) / Math.PI) + 8) % 8]}bound`;
+    return `${compassPoint(this.angle(arc, true))}bound`;
+  }
+
+  /** Such as "NE", for the way in which an arc leaves its junction. */
+  exitPoint(arc) {
+    return compassPoint(this.angle(arc, false))
+      .replace(/orth|outh|ast|est/g, "")
+      .toUpperCase();
   }
 
   name(arc) {
@@ -133,13 +159,12 @@ class Roads {
     return (this.arcsInto.get(junction) ?? []).filter((arc) => this.turnsFrom.has(arc));
   }
 
-  /** The names of the two busiest streets at a junction. */
   junctionName(junction) {
-    const { from, to, flow } = this.movements;
-    const into = this.arcsInto.get(junction) ?? [];
-    const turns = into.flatMap((arc) => this.turns(arc)).sort((m, n) => flow[n] - flow[m]);
-    const arcs = [...turns.map((m) => from[m]), ...turns.map((m) => to[m]), ...into];
-    const names = [...new Set(arcs.map((arc) => this.arcs.name[arc]).filter(Boolean))].slice(0, 2);
-    return names.length ? names.map((name, k) => [k ? " × " : "", named(name)]) : `Junction ${this.junctions.id[junction]}`;
+    const names = this.junctions.streets[junction]
+      .filter((arc) => arc >= 0)
+      .map((arc) => this.arcs.name[arc]);
+    return names.length
+      ? names.map((name, k) => [k ? " & " : "", named(name)])
+      : `Junction ${this.junctions.id[junction]}`;
   }
 }

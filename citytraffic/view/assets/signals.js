@@ -14,20 +14,30 @@ class Signals {
       own.push(plan);
       plan.movements.forEach((movement, row) => this.ofMovement.set(movement, { plans: own, row }));
     }
-    const { from, share } = roads.movements, { head, shift, lanes } = roads.arcs;
-    const busiest = (turns) => turns.reduce((best, movement) => (share[movement] > share[best] ? movement : best));
-    const lights = (movement) => this.ofMovement.get(movement).plans.map((plan) => plan.lights[this.ofMovement.get(movement).row]);
+    const { from, share } = roads.movements,
+      { head, shift, lanes } = roads.arcs;
+    const busiest = (turns) =>
+      turns.reduce((best, movement) => (share[movement] > share[best] ? movement : best));
+    const lights = (movement) =>
+      this.ofMovement.get(movement).plans.map((plan) => plan.lights[this.ofMovement.get(movement).row]);
     /**
      * Each approach with lights: its `main` turn, one turn for each of its `heads` from left to right, and how
      * many lanes of the other streets lie `across` its way to the middle of the junction.
      */
-    this.approaches = [...new Set([...this.ofMovement.keys()].map((movement) => from[movement]))].map((arc) => {
-      const turns = leftToRight(roads, roads.turns(arc).filter((movement) => this.ofMovement.has(movement)));
-      const groups = groupBy(turns.map((movement) => lights(movement).join().toUpperCase()));
-      const heads = [...groups.values()].map((rows) => busiest(rows.map((row) => turns[row])));
-      const across = Math.max(...roads.approaches(head[arc]).map((other) => Math.abs(shift[other]) + lanes[other] / 2));
-      return { arc, heads, main: busiest(turns), across };
-    });
+    this.approaches = [...new Set([...this.ofMovement.keys()].map((movement) => from[movement]))].map(
+      (arc) => {
+        const turns = leftToRight(
+          roads,
+          roads.turns(arc).filter((movement) => this.ofMovement.has(movement)),
+        );
+        const groups = groupBy(turns.map((movement) => lights(movement).join().toUpperCase()));
+        const heads = [...groups.values()].map((rows) => busiest(rows.map((row) => turns[row])));
+        const across = Math.max(
+          ...roads.approaches(head[arc]).map((other) => Math.abs(shift[other]) + lanes[other] / 2),
+        );
+        return { arc, heads, main: busiest(turns), across };
+      },
+    );
   }
 
   /** The plan that runs a movement's light at a time, or undefined. */
@@ -50,7 +60,9 @@ class Signals {
   greenShare(movement, time) {
     const plan = this.plan(movement, time);
     const lights = plan.lights[this.ofMovement.get(movement).row];
-    return plan.durations.reduce((sum, seconds, k) => sum + (lights[k] === "r" ? 0 : seconds), 0) / plan.cycle;
+    return (
+      plan.durations.reduce((sum, seconds, k) => sum + (lights[k] === "r" ? 0 : seconds), 0) / plan.cycle
+    );
   }
 }
 

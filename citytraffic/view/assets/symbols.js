@@ -20,7 +20,8 @@ function drawLights(context, { roads, signals, time, theme }, view, steady) {
   };
   for (const { arc, heads, main, across } of signals.approaches) {
     const stop = roads.beforeEnd(arc, ((across + 1) * view.lane + 1.5 * size) / view.scale);
-    const x = view.x(stop, roads.arcs.shift[arc]), y = view.y(stop, roads.arcs.shift[arc]);
+    const x = view.x(stop, roads.arcs.shift[arc]),
+      y = view.y(stop, roads.arcs.shift[arc]);
     if (!view.touches(x, y, x, y, 40)) continue;
     const shown = view.scale < TURN_LIGHTS_SCALE ? [main] : heads;
     shown.forEach((movement, k) => {
@@ -32,10 +33,17 @@ function drawLights(context, { roads, signals, time, theme }, view, steady) {
         context.rect(-size * 0.4, -size, size * 0.8, 2 * size);
         paint(theme.red);
         context.fillStyle = theme.green;
-        if (steady) context.fillRect(-size * 0.4, -size, size * 0.8, 2 * size * signals.greenShare(movement, time));
+        if (steady)
+          context.fillRect(-size * 0.4, -size, size * 0.8, 2 * size * signals.greenShare(movement, time));
       } else {
         if (shown.length > 1) context.rotate(turnAngle(roads, movement));
-        for (const [a, b] of [[1.1, 0], [-0.8, 0.9], [-0.35, 0], [-0.8, -0.9]]) context.lineTo(a * size, b * size);
+        for (const [a, b] of [
+          [1.1, 0],
+          [-0.8, 0.9],
+          [-0.35, 0],
+          [-0.8, -0.9],
+        ])
+          context.lineTo(a * size, b * size);
         context.closePath();
         paint(theme.green);
       }
@@ -47,16 +55,18 @@ function drawLights(context, { roads, signals, time, theme }, view, steady) {
 /** Small chevrons beside the traffic that show which way it goes, once there is room for them. */
 function drawDirections(context, roads, walls, theme) {
   const { view } = walls;
-  if (view.lane < 4.5) return;
-  const size = Math.min(view.lane * 0.3, 3.5);
+  if (view.lane < 6.5) return;
+  const size = Math.min(view.lane * 0.33, 3.5);
   Object.assign(context, { strokeStyle: theme.ink, globalAlpha: 0.55, lineWidth: 1.2, lineCap: "round" });
   context.beginPath();
   for (let i = 0; i < walls.count; i++) {
     const length = Math.hypot(walls.dx[i], walls.dy[i]);
-    if (length < 28) continue;
-    const tx = (walls.dx[i] / length) * size, ty = (walls.dy[i] / length) * size;
+    if (length < 40) continue;
+    const tx = (walls.dx[i] / length) * size,
+      ty = (walls.dy[i] / length) * size;
     const up = walls.level[i] < 0 ? 0 : walls.height[i] * walls.rise;
-    const x = walls.x[i] + walls.dx[i] / 2 + up * RISE.x, y = walls.y[i] + walls.dy[i] / 2 + up * RISE.y;
+    const x = walls.x[i] + walls.dx[i] / 2 + up * RISE.x,
+      y = walls.y[i] + walls.dy[i] / 2 + up * RISE.y;
     context.moveTo(x - tx - ty, y - ty + tx);
     context.lineTo(x, y);
     context.lineTo(x - tx + ty, y - ty - tx);
@@ -67,11 +77,16 @@ function drawDirections(context, roads, walls, theme) {
 
 /** Closed roads are dashed: those closed now, or in a map without a clock, at any time. */
 function drawClosures(context, { roads, data, film, time, theme }, view) {
-  Object.assign(context, { strokeStyle: theme.red, lineWidth: Math.max(view.lane * 0.6, 2.5), lineCap: "butt" });
+  Object.assign(context, {
+    strokeStyle: theme.red,
+    lineWidth: Math.max(view.lane * 0.6, 2.5),
+    lineCap: "butt",
+  });
   context.setLineDash([5, 4]);
   context.beginPath();
   for (const [arc, start, end] of data.closures) {
-    if (!film || ((start ?? -Infinity) <= time && time < (end ?? Infinity))) traceArc(context, roads, view, arc);
+    if (!film || ((start ?? -Infinity) <= time && time < (end ?? Infinity)))
+      traceArc(context, roads, view, arc);
   }
   context.stroke();
   context.setLineDash([]);
@@ -90,11 +105,12 @@ const markAt = (marks, k) => ({ x: marks.x[k], y: -marks.y[k] });
 
 /** Later kinds are drawn last, so that the worst mark at a place is the one that shows. */
 function drawMarks(context, layer, view, theme) {
-  const size = clamp(view.lane * 2.5, layer.x.length > 3000 ? 2.5 : 4.5, 7);
+  const size = clamp(view.lane * 2.5, layer.geh ? 5 : 3, 7);
   Object.assign(context, { strokeStyle: theme.ground, lineWidth: 2.5 / size, lineJoin: "round" });
   const top = new Map();
   layer.kind.forEach((kind, k) => {
-    const x = Math.round(view.x(markAt(layer, k))), y = Math.round(view.y(markAt(layer, k)));
+    const x = Math.round(view.x(markAt(layer, k))),
+      y = Math.round(view.y(markAt(layer, k)));
     if (layer.hidden.has(kind) || !view.touches(x, y, x, y, size)) return;
     if (!(top.get(x * 65536 + y)?.kind >= kind)) top.set(x * 65536 + y, { x, y, kind });
   });
@@ -114,9 +130,13 @@ function placePins(lists, junctions, view) {
   const pins = [];
   for (const { items, tone } of lists) {
     items.forEach(({ junction }, k) => {
-      const footX = view.x(markAt(junctions, junction)), footY = view.y(markAt(junctions, junction));
+      const footX = view.x(markAt(junctions, junction)),
+        footY = view.y(markAt(junctions, junction));
       const reach = 22 + view.lane * 4;
-      const spots = [2, 1, 3, 0, 4, 5].map((angle) => ({ x: footX + reach * Math.cos(angle), y: footY + reach * Math.sin(angle) }));
+      const spots = [2, 1, 3, 0, 4, 5].map((angle) => ({
+        x: footX + reach * Math.cos(angle),
+        y: footY + reach * Math.sin(angle),
+      }));
       const free = spots.find(({ x, y }) => pins.every((pin) => Math.hypot(pin.x - x, pin.y - y) > 20));
       pins.push({ ...(free ?? spots[0]), footX, footY, junction, tone, text: k + 1 });
     });
@@ -125,7 +145,12 @@ function placePins(lists, junctions, view) {
 }
 
 function drawPins(context, pins, theme) {
-  Object.assign(context, { font: `700 11px ${FONT}`, textAlign: "center", textBaseline: "middle", lineWidth: 1 });
+  Object.assign(context, {
+    font: `700 11px ${FONT}`,
+    textAlign: "center",
+    textBaseline: "middle",
+    lineWidth: 1,
+  });
   for (const { x, y, footX, footY, tone, text } of pins) {
     context.strokeStyle = context.fillStyle = theme[tone];
     context.beginPath();
@@ -145,7 +170,9 @@ function drawSelection(context, { roads, selection, theme }, view) {
   Object.assign(context, { strokeStyle: theme.ink, lineWidth: 2, lineCap: "round", lineJoin: "round" });
   context.beginPath();
   if (selection.arc === undefined) {
-    const point = selection.layer ? markAt(selection.layer, selection.marks[0]) : markAt(roads.junctions, selection.junction);
+    const point = selection.layer
+      ? markAt(selection.layer, selection.marks[0])
+      : markAt(roads.junctions, selection.junction);
     context.arc(view.x(point), view.y(point), Math.max(11, view.lane * 4.5), 0, 2 * Math.PI);
     context.stroke();
     return;

@@ -6,9 +6,11 @@ const SHADES = 8;
 /** A ramp's colours as they are, for the tops of walls, and then ever darker for their sides. */
 function shadesOf(colours) {
   return range(SHADES).map((shade) => {
-    const light = shade ? 0.9 - 0.02 * shade : 1;
+    const light = shade ? 0.87 - 0.022 * shade : 1;
     // Red is dimmed least: yellow in the shade would turn olive.
-    return colours.map((c) => ((c & 255) * light ** 0.6) | ((((c >> 8) & 255) * light) << 8) | (((c >> 16) * light) << 16));
+    return colours.map(
+      (c) => ((c & 255) * light ** 0.6) | ((((c >> 8) & 255) * light) << 8) | (((c >> 16) * light) << 16),
+    );
   });
 }
 
@@ -32,8 +34,10 @@ class View {
   /** Whether the box between two screen points, with a margin, reaches into the view. */
   touches(x0, y0, x1, y1, margin) {
     return (
-      Math.max(x0, x1) > -margin && Math.min(x0, x1) < this.width + margin &&
-      Math.max(y0, y1) > -margin && Math.min(y0, y1) < this.height + margin
+      Math.max(x0, x1) > -margin &&
+      Math.min(x0, x1) < this.width + margin &&
+      Math.max(y0, y1) > -margin &&
+      Math.min(y0, y1) < this.height + margin
     );
   }
 }
@@ -54,13 +58,17 @@ class Walls {
     Object.assign(this, { view, rise: flat ? 0 : view.wall });
     let i = 0;
     for (const { arc, cell, from, to } of this.roads.pieces(view.scale)) {
-      const x = view.x(from, shift[arc]), y = view.y(from, shift[arc]);
-      const dx = view.x(to, shift[arc]) - x, dy = view.y(to, shift[arc]) - y;
-      const length = Math.sqrt(dx * dx + dy * dy), road = lanes[arc] * view.lane;
+      const x = view.x(from, shift[arc]),
+        y = view.y(from, shift[arc]);
+      const dx = view.x(to, shift[arc]) - x,
+        dy = view.y(to, shift[arc]) - y;
+      const length = Math.sqrt(dx * dx + dy * dy),
+        road = lanes[arc] * view.lane;
       if (!length || !view.touches(x, y, x + dx, y + dy, view.wall + road)) continue;
       const width = Math.max(flat ? road - 1 : road * 0.55, Math.min(road * (flat ? 1.25 : 1), flat ? 3 : 2));
       // Pieces overlap a little, so that no crack shows between them or on the outside of a bend.
-      const before = (0.3 + (from.bend * width) / 2) / length, after = (0.3 + (to.bend * width) / 2) / length;
+      const before = (0.3 + (from.bend * width) / 2) / length,
+        after = (0.3 + (to.bend * width) / 2) / length;
       this.x[i] = x - dx * before;
       this.y[i] = y - dy * before;
       this.dx[i] = dx * (1 + before + after);
@@ -77,18 +85,30 @@ class Walls {
     const { level, height, rise } = this;
     for (let i = 0; i < this.count; i++) {
       if (level[i] < 0) continue;
-      const top = level[i], foot = top + 0.3 * (zero - top), z = height[i] * 250;
-      const dx = this.dx[i] * ratio, dy = this.dy[i] * ratio, width = this.width[i] * ratio;
-      const length = Math.sqrt(dx * dx + dy * dy), tx = dx / length, ty = dy / length;
-      const wx = -ty * width, wy = tx * width;
-      const x = this.x[i] * ratio - wx / 2, y = this.y[i] * ratio - wy / 2;
-      const up = height[i] * rise * ratio, ux = up * RISE.x, uy = up * RISE.y;
+      const top = level[i],
+        foot = top + 0.22 * (zero - top),
+        z = height[i] * 250;
+      const dx = this.dx[i] * ratio,
+        dy = this.dy[i] * ratio,
+        width = this.width[i] * ratio;
+      const length = Math.sqrt(dx * dx + dy * dy),
+        tx = dx / length,
+        ty = dy / length;
+      const wx = -ty * width,
+        wy = tx * width;
+      const x = this.x[i] * ratio - wx / 2,
+        y = this.y[i] * ratio - wy / 2;
+      const up = height[i] * rise * ratio,
+        ux = up * RISE.x,
+        uy = up * RISE.y;
       if (up > 1.2 * ratio) {
         // Of each pair of sides, the one that faces away from the rise is seen. Light comes from the south.
-        const side = wx * ux + wy * uy < 0 ? 1 : 0, end = dx * ux + dy * uy < 0 ? 1 : 0;
+        const side = wx * ux + wy * uy < 0 ? 1 : 0,
+          end = dx * ux + dy * uy < 0 ? 1 : 0;
         const sideShade = shades[(SHADES - 1 - Math.abs(tx) * (SHADES - 2)) | 0];
         const endShade = shades[(SHADES - 1 - Math.abs(ty) * (SHADES - 2)) | 0];
-        if (up > 4 * ratio || width > 4 * ratio) raster.face(x + end * dx, y + end * dy, wx, wy, ux, uy, endShade, foot, top, 0, z);
+        if (up > 4 * ratio || width > 4 * ratio)
+          raster.face(x + end * dx, y + end * dy, wx, wy, ux, uy, endShade, foot, top, 0, z);
         raster.face(x + side * wx, y + side * wy, dx, dy, ux, uy, sideShade, foot, top, 0, z);
       }
       raster.face(x + ux, y + uy, dx, dy, wx, wy, shades[0], top, top, z, z);
@@ -97,16 +117,22 @@ class Walls {
 
   /** The arc and cell that are seen at a screen point, or else the nearest within `reach` pixels. */
   pick(px, py, reach) {
-    let best = -1, bestScore = reach;
+    let best = -1,
+      bestScore = reach;
     for (let i = 0; i < this.count; i++) {
-      const x = px - this.x[i], y = py - this.y[i], dx = this.dx[i], dy = this.dy[i];
+      const x = px - this.x[i],
+        y = py - this.y[i],
+        dx = this.dx[i],
+        dy = this.dy[i];
       const up = this.level[i] < 0 ? 0 : this.height[i] * this.rise;
       if (Math.abs(x) > Math.abs(dx) + up + this.width[i] + reach) continue;
       // Look down the line of sight, from the top of the wall to the ground.
       for (let z = up; z > -1; z--) {
-        const gx = x - Math.max(z, 0) * RISE.x, gy = y - Math.max(z, 0) * RISE.y;
+        const gx = x - Math.max(z, 0) * RISE.x,
+          gy = y - Math.max(z, 0) * RISE.y;
         const t = clamp((gx * dx + gy * dy) / (dx * dx + dy * dy), 0, 1);
-        const gap = Math.hypot(gx - t * dx, gy - t * dy), outside = gap - this.width[i] / 2;
+        const gap = Math.hypot(gx - t * dx, gy - t * dy),
+          outside = gap - this.width[i] / 2;
         const score = outside > 0 ? outside : -Math.max(z, 0) - 1 / (1 + gap);
         if (score < bestScore) [best, bestScore] = [i, score];
       }
@@ -117,12 +143,15 @@ class Walls {
 
 function traceArc(context, roads, view, arc) {
   const shift = roads.arcs.shift[arc];
-  roads.lines[arc].forEach((point, v) => context[v ? "lineTo" : "moveTo"](view.x(point, shift), view.y(point, shift)));
+  roads.lines[arc].forEach((point, v) =>
+    context[v ? "lineTo" : "moveTo"](view.x(point, shift), view.y(point, shift)),
+  );
 }
 
 /** The empty streets under the traffic, with the ways across junctions and, close up, the direction of travel. */
 function drawGround(context, roads, walls, theme) {
-  const { view } = walls, { lanes, shift } = roads.arcs;
+  const { view } = walls,
+    { lanes, shift } = roads.arcs;
   const arcs = new Set(walls.arc.subarray(0, walls.count));
   const close = view.lane > 2.5;
   Object.assign(context, { strokeStyle: theme.road, lineCap: close ? "round" : "butt", lineJoin: "round" });
@@ -134,7 +163,8 @@ function drawGround(context, roads, walls, theme) {
     if (view.scale < 0.1) continue;
     const end = roads.lines[arc].at(-1);
     for (const movement of roads.turns(arc)) {
-      const next = roads.movements.to[movement], start = roads.lines[next][0];
+      const next = roads.movements.to[movement],
+        start = roads.lines[next][0];
       if (!close && Math.hypot(start.x - end.x, start.y - end.y) * view.scale < 1) continue;
       context.lineWidth = Math.min(lanes[arc], lanes[next]) * view.lane;
       context.beginPath();

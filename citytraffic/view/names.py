@@ -1,0 +1,48 @@
+"""Words for roads and junctions, the same on the map and in the plots."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from citytraffic.model.arrays import Ints
+from citytraffic.model.network import Network
+
+_COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
+
+
+def main_streets(network: Network) -> Ints:
+    """[junction, 2]: an arc row of each of its two widest named streets, or -1. Approaches come first."""
+    arcs = network.arcs
+    named = np.flatnonzero(arcs["name"].fillna("") != "")
+    rows = named[np.argsort(-arcs["capacity_vph"].to_numpy(float)[named], kind="stable")]
+    ends = [network.junctions.index.get_indexer(arcs[end])[rows] for end in ("to_junction", "from_junction")]
+    streets = np.tile(arcs["name"].astype("str").str.casefold().factorize()[0][rows], 2)
+    meeting = pd.DataFrame({"junction": np.concatenate(ends), "street": streets, "row": np.tile(rows, 2)})
+    meeting = meeting.drop_duplicates(["junction", "street"])
+    rank = meeting.groupby("junction").cumcount().to_numpy()
+    found = np.full((len(network.junctions), 2), -1)
+    found[meeting["junction"][rank < 2], rank[rank < 2]] = meeting["row"][rank < 2]
+    return found
+
+
+def streets_at(network: Network, junctions: list[str]) -> list[list[str]]:
+    """The names of the main streets at each of some junctions."""
+    rows = main_streets(network)[network.junctions.index.get_indexer(junctions)]
+    return [network.arcs["name"].iloc[pair[pair >= 0]].tolist() for pair in rows]
+
+
+def junction_names(network: Network, junctions: list[str]) -> list[str]:
+    """The two main streets of each junction, or its id."""
+    pairs = zip(streets_at(network, junctions), junctions, strict=True)
+    return [" & ".join(streets) or f"Junction {junction}" for streets, junction in pairs]
+
+
+def road_name(network: Network, row: int) -> str:
+    """An arc's street, or its id if it has no name."""
+    return str(network.arcs["name"].iloc[row] or f"Arc {network.arcs.index[row]}")
+
+
+def bound(bearing: float) -> str:
+    """Such as "northbound", or nothing for an unknown bearing."""
+    return f"{_COMPASS[round(bearing / 45) % 8]}bound" if np.isfinite(bearing) else ""
