@@ -21,6 +21,7 @@ _MARGIN = 1.06
 #: A trial warms up, and then compares two windows of this many minutes.
 _WARM_UP_MIN, _WINDOW_MIN = 6, 12
 _TRIALS = 10
+_LONG_WAIT_S = 60
 #: Less growth than this from one window to the next is the ripple of signal cycles.
 _RIPPLE_VEHICLES, _RIPPLE_PART = 1.5, 0.05
 
@@ -72,4 +73,7 @@ def _relief(result: Result) -> Floats:
             arc = ahead[arc]
         excess[arc] += growth[tail] * 60 / _WINDOW_MIN
     served = total_by(network.from_row, taper @ frames.movement_vph[-_WINDOW_MIN:], len(after)) + 1
-    return np.where(excess > 0, np.clip(0.95 * ratio(served, served + excess), 0.7, 0.9), 1.0)
+    # Neighbours with different cycles drift in and out of step, which looks like growth where queues clear.
+    delay_s = 3600 * (after / served - cells.count * cells.size_m / 1000 / network.diagram.speed_kmh)
+    overloaded = (full > 1.2) | (delay_s > _LONG_WAIT_S) | (result.totals.arc_waiting > _RIPPLE_VEHICLES)
+    return np.where(overloaded & (excess > 0), np.clip(0.95 * ratio(served, served + excess), 0.7, 0.9), 1.0)
