@@ -20,9 +20,10 @@ from citytraffic.model.streets import approach_headings, find_route, junction_st
 if TYPE_CHECKING:
     import geopandas as gpd
 
-_FROM_SUMMARY = (
-    *("delay_hours", "random_delay_hours", "vehicle_hours", "vehicle_km", "mean_speed_kmh"),
-    *("vehicles_entered", "vehicles_exited", "vehicles_on_network", "vehicles_waiting", "gridlocked_arcs"),
+NETWORK_FIGURES = (
+    *("delay_hours", "delay_s", "random_delay_hours", "mean_speed_kmh", "throughput_vph"),
+    *("max_queue_m", "total_queue_km", "gridlocked_arcs", "vehicle_hours", "vehicle_km"),
+    *("vehicles", "vehicles_entered", "vehicles_exited", "vehicles_on_network", "vehicles_waiting"),
 )
 
 
@@ -146,14 +147,14 @@ def network_figures(result: Result) -> dict[str, Any]:
     """The measures of a whole run. Vehicles that still wait to enter, or are still on the roads, count."""
     summary = result.summary
     vehicles = summary["vehicles_initial"] + summary["vehicles_entered"] + summary["vehicles_waiting"]
-    return {
+    figures = summary | {
         "vehicles": vehicles,
         "delay_s": float(ratio(summary["delay_hours"] * 3600, vehicles)),
-        **{name: summary[name] for name in _FROM_SUMMARY},
         "throughput_vph": summary["vehicles_exited"] * 3600 / result.duration_s,
         "max_queue_m": float(result.totals.arc_max_queue_m.max()),
         "total_queue_km": float(result.totals.arc_max_queue_m.sum()) / 1000,
     }
+    return {name: figures[name] for name in NETWORK_FIGURES}
 
 
 def check_comparable(before: Scenario, after: Scenario) -> None:

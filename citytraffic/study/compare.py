@@ -17,7 +17,7 @@ from citytraffic.model.comparison import Comparison, check_comparable, check_sam
 from citytraffic.model.result import Result
 from citytraffic.model.scenario import Scenario, check_duration
 from citytraffic.model.streets import find_route
-from citytraffic.solver.clock import stable_time_step
+from citytraffic.solver.clock import Clock, stable_time_step
 from citytraffic.solver.run import simulate
 
 logger = logging.getLogger("citytraffic")
@@ -67,7 +67,13 @@ def compare(
         if side.result is None:
             logger.info("Simulating the traffic %s", name)
         report = progress and (lambda fraction, k=k: progress((k + fraction) / 2))
-        results.append(side.run(duration, sides[1 - k].result, report))
+        results.append(side.run(duration, sides[1 - k], report))
+    if not math.isclose(results[0].time_step_s, results[1].time_step_s):
+        logger.warning(
+            "The runs have time steps of %.3g s and %.3g s, which alone changes delays a little. "
+            "Compare their scenarios to run both with one step.",
+            *(result.time_step_s for result in results),
+        )
     comparison = Comparison(results[0], results[1], tuple(arcs))
     if not comparison.summary["same_demand"]:
         logger.warning("%s", comparison.summary["note"])
@@ -79,29 +85,33 @@ class _Side:
 
     def __init__(self, given: Run) -> None:
         self.result = given if isinstance(given, Result) else None
-        self._given, self._saved = given, dict[str, Any]()
+        self._given, self._settings = given, dict[str, Any]()
         if isinstance(given, Result):
-            self.scenario = given.scenario
+            self.scenario, self._settings = given.scenario, given.summary
         elif isinstance(given, Scenario):
             self.scenario = given
         elif isinstance(given, str | os.PathLike):
-            self.scenario, self._saved = _read_run(Path(given).expanduser())
+            self.scenario, self._settings = _read_run(Path(given).expanduser())
         else:
             raise InputError(f"compare takes results, scenarios or folders, not {type(given).__name__}.")
-        self.was_run = bool(self.result or self._saved)
+        self.was_run = bool(self._settings)
         self.duration_s = self.result.duration_s if self.result else self.scenario.duration_s
 
-    def run(self, duration_s: float, other: Result | None, progress: Any) -> Result:
-        """The result. A scenario takes the scheme of the result that it is compared with."""
+    def run(self, duration_s: float, other: _Side, progress: Any) -> Result:
+        """The result. A saved run is repeated as it was, and a scenario is run as the other side is."""
         if self.result:
             check_same("duration", self.result.duration_s, duration_s, "s")
             return self.result
-        options: dict[str, Any] = {"scheme": self._saved.get("scheme", other.scheme if other else "local")}
-        as_saved = bool(self._saved) and duration_s == self.duration_s
-        if as_saved and self._saved["time_step_s"] <= stable_time_step(self.scenario):
-            options["time_step"] = self._saved["time_step_s"]
-        result = simulate(self.scenario, duration_s, progress=progress, **options)
-        then, now = self._saved.get("delay_hours", 0), result.summary["delay_hours"]
+        settings = self._settings or other._settings
+        same_span = duration_s == (self if self._settings else other).duration_s
+        scheme, step_s = settings.get("scheme", "local"), settings.get("time_step_s", math.inf)
+        if not same_span or step_s > stable_time_step(self.scenario):
+            # The time step sets the numerical diffusion, which must not pass for an effect of the edit.
+            stable_s = min(stable_time_step(self.scenario), stable_time_step(other.scenario))
+            step_s = Clock.choose(self.scenario.start_s, duration_s, stable_s, None).dt
+        result = simulate(self.scenario, duration_s, scheme=scheme, time_step=step_s, progress=progress)
+        as_saved = bool(self._settings) and same_span
+        then, now = self._settings.get("delay_hours", 0), result.summary["delay_hours"]
         if as_saved and not math.isclose(then, now, rel_tol=1e-3, abs_tol=1e-3):
             logger.warning(
                 "%s had %.1f hours of delay, and has %.1f now that it is run again. The new figure is used.",

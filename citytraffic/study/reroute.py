@@ -1,0 +1,187 @@
+"""Let the drivers whom a change to some roads affects choose their routes again."""
+
+from __future__ import annotations
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from citytraffic.estimate.routing import Router, joined, trace
+from citytraffic.model.arrays import Bools, Floats, Ints, ratio, total_by
+from citytraffic.model.demand import Demand, Paths
+from citytraffic.model.network import Network
+from citytraffic.model.scenario import Scenario
+from citytraffic.model.signals import plans_at
+from citytraffic.study.legs import TRACE_VPH, Flows, Legs, known_legs, passes, some_paths, traced_legs
+from citytraffic.study.periods import Period
+from citytraffic.study.trip_ends import open_ends
+
+logger = logging.getLogger("citytraffic")
+
+#: Drivers divert this long before a road closes, so that none is caught in the lane that leads into it.
+_NOTICE_S = 180.0
+#: Without known trips, traffic diverts within the first of these distances that has a way round.
+_REACHES_M = (1_000.0, 4_000.0, 16_000.0)
+#: Drivers switch a part at a time, so that later ones see the traffic on the detours.
+_ROUNDS = 20
+#: Nobody changes their route for less.
+_WORTH_S = 1.0
+
+
+def rerouted(before: Scenario, after: Scenario, marked: Bools, period: Period) -> Demand:
+    """The demand of `after`, in which the traffic on the marked arcs has chosen again during a period."""
+    network, demand = after.network, after.demand
+    before, after = _with_notice(before), _with_notice(after)
+    period = replace(period, start_s=max(0.0, period.start_s - _NOTICE_S))
+    changes = [time_s for closure in after.closures for time_s in (closure.start_s, closure.end_s)]
+    times = sorted({0.0, *demand.start_s[1:].tolist(), *period.cut(changes), period.end_s} - {math.inf})
+    periods = [demand.period_at(time_s) for time_s in times]
+    inflow, exits, share = demand.inflow_vph[periods], demand.exit_share[periods], demand.share[periods]
+
+    stranded_vph = 0.0
+    for k, time_s in enumerate(times):
+        old = Flows.of(network, demand, periods[k]) if time_s >= period.start_s else None
+        if old and time_s in period:
+            closed = after.open_share(time_s) == 0
+            new, stuck_vph = _choose_again(before, after, time_s, old, marked, closed)
+            stranded_vph = max(stranded_vph, stuck_vph)
+            _set_preferences(network, old, new, closed, inflow[k], exits[k], share[k])
+        elif old:
+            # Traffic that is still on a detour must be able to finish it.
+            unused = total_by(network.to_row, old.turning, len(marked)) + old.entering < TRACE_VPH
+            exits[k, unused] = exits[k - 1, unused]
+            share[k, unused[network.from_row]] = share[k - 1, unused[network.from_row]]
+    if stranded_vph > TRACE_VPH:
+        logger.warning("%.4g veh/h have no way round the closure, and wait in front of it.", stranded_vph)
+
+    moved = abs(share - demand.share[periods]).max(axis=0, initial=0)
+    same = len(times) == len(demand.start_s) and not moved.any() and np.array_equal(inflow, demand.inflow_vph)
+    return replace(
+        demand,
+        inflow_vph=inflow,
+        exit_share=exits,
+        share=share,
+        start_s=times,
+        source=np.where(moved > 0.01, "estimated", demand.source),
+        paths=demand.paths if same else None,
+    )
+
+
+def _with_notice(scenario: Scenario) -> Scenario:
+    early = tuple(replace(closure, start_s=closure.start_s - _NOTICE_S) for closure in scenario.closures)
+    return replace(scenario, closures=early) if early else scenario
+
+
+def _choose_again(
+    before: Scenario, after: Scenario, time_s: float, old: Flows, marked: Bools, closed: Bools
+) -> tuple[Flows, float]:
+    """The new flows, and the veh/h that have no way round."""
+    network = after.network
+    legs, origin, destination = _affected(network, after.demand.paths, old, marked, closed)
+    if not len(legs.paths):
+        return old, 0.0
+    routable, blocked = origin >= 0, passes(legs.paths, closed & marked)
+    stranded_vph = float(legs.paths.flow_vph[blocked & ~routable].sum())
+    # Those who drive into an earlier closure were told not to reroute for it.
+    free = routable & (blocked | ~passes(legs.paths, closed))
+    paths = some_paths(legs.paths, legs.paths.flow_vph * free)
+    if not len(paths):
+        return old, stranded_vph
+    origin, destination, blocked = origin[free], destination[free], blocked[free]
+    taken = paths.movements(network)
+
+    def own_cost_s(router: Router, flow_vph: Floats) -> Floats:
+        return np.add.reduceat(np.append(router.cost_s(flow_vph), 0)[taken], paths.start[:-1])
+
+    # No driver is on the very best route, so only what the change adds to their regret makes them switch.
+    habit_s = np.full(len(paths), -np.inf)
+    if not blocked.all():
+        router = _router(before, time_s)
+        best_s, _ = _best(router, origin[~blocked], destination[~blocked], old.turning)
+        habit_s[~blocked] = own_cost_s(router, old.turning)[~blocked] - best_s + _WORTH_S
+
+    router, new = _router(after, time_s), Flows(*(values.copy() for values in old))
+    new.add(network, some_paths(paths, paths.flow_vph * blocked), -1)
+    for part in _rounds(origin, paths.flow_vph):
+        now, turning = np.flatnonzero(part), np.maximum(new.turning, 0)
+        if len(now):
+            best_s, best = _best(router, origin[now], destination[now], turning)
+            switching = np.zeros(len(paths))
+            switching[now] = part[now] * (own_cost_s(router, turning)[now] - best_s > habit_s[now])
+            new.add(network, some_paths(paths, switching * ~blocked), -1)
+            new.add(network, some_paths(best, switching[now]))
+    return new, stranded_vph
+
+
+def _affected(
+    network: Network, paths: Paths | None, flows: Flows, marked: Bools, closed: Bools
+) -> tuple[Legs, Ints, Ints]:
+    """The legs that pass the marked arcs, and the arcs between which each can still drive."""
+    known = known_legs(network, paths, flows, marked)
+    for reach_m in _REACHES_M:
+        legs = known or traced_legs(network, flows, marked, reach_m)
+        origin, destination = open_ends(network, legs, closed)
+        if ((origin >= 0) | (legs.starts_trip & legs.ends_trip)).all():
+            break
+    return legs, origin, destination
+
+
+def _rounds(origin: Ints, flow_vph: Floats) -> Floats:
+    """[round, path]: the flow that chooses. A small origin goes whole, which saves searches."""
+    _, group = np.unique(origin, return_inverse=True)
+    large = np.bincount(group, flow_vph)[group] > flow_vph.sum() / _ROUNDS / 2
+    return flow_vph * np.where(large, 1 / _ROUNDS, group % _ROUNDS == np.arange(_ROUNDS)[:, None])
+
+
+def _best(router: Router, origin: Ints, destination: Ints, turning_vph: Floats) -> tuple[Floats, Paths]:
+    """The cost and the path of the best route between each pair of arcs."""
+    origins, tree = np.unique(origin, return_inverse=True)
+    cost_s, parts, order = np.empty(len(origin)), [], []
+    for at, costs, before in router.trees(origins, turning_vph):
+        own = np.flatnonzero((tree >= at.start) & (tree < at.stop))
+        cost_s[own] = costs[tree[own] - at.start, destination[own]]
+        parts.append(trace(before, tree[own] - at.start, destination[own], np.ones(len(own))))
+        order.append(own)
+    found = joined(parts)
+    return cost_s, Paths.from_rows([found[k] for k in np.argsort(np.concatenate(order))], found.flow_vph)
+
+
+def _router(scenario: Scenario, time_s: float) -> Router:
+    """A router that knows which lanes and roads are closed at a time."""
+    network, open_share = scenario.network, scenario.open_share(time_s)
+    narrowed = np.where(open_share > 0, open_share, 1)
+    if (narrowed < 1).any():
+        arcs = network.arcs.assign(
+            **{name: network.arcs[name] * narrowed for name in ("capacity_vph", "jam_vpkm")}
+        )
+        capacity = arcs["capacity_vph"].to_numpy()
+        widest = np.minimum(capacity[network.from_row], capacity[network.to_row])
+        movements = network.movements.assign(
+            capacity_vph=np.minimum(network.movements["capacity_vph"], widest)
+        )
+        network = replace(network, arcs=arcs, movements=movements)
+    plans = plans_at(scenario.signals, max(time_s, scenario.start_s))
+    return Router(network, plans.values(), open_share == 0)
+
+
+def _set_preferences(
+    network: Network, old: Flows, new: Flows, closed: Bools, inflow: Floats, exits: Floats, share: Floats
+) -> None:
+    """Write one period's figures for the arcs whose traffic changed. The others keep theirs to the last bit."""
+    size, i = len(closed), network.from_row
+    entering, leaving, turning = (np.where(values > TRACE_VPH, values, 0) for values in new)
+    moved = abs(new.entering - old.entering) > TRACE_VPH / 1000
+    inflow[moved] = entering[moved]
+    onward = total_by(i, turning, size)
+    changed = (
+        total_by(i, abs(new.turning - old.turning), size) + abs(new.leaving - old.leaving) > TRACE_VPH / 1000
+    )
+    exits[changed] = ratio(leaving, leaving + onward, exits)[changed]
+    used = (changed & (onward > 0))[i]
+    share[used] = ratio(turning, onward[i])[used]
+    # An arc that no traffic should reach now may still hold some, which must not turn into the closure.
+    stray = ((total_by(i, share * closed[network.to_row], size) > 0) & (onward == 0))[i]
+    spare = (share + 1e-9) * ~closed[network.to_row]
+    share[stray] = ratio(spare, total_by(i, spare, size)[i], share)[stray]

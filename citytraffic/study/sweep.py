@@ -1,0 +1,207 @@
+"""Run many variants of a scenario into one table."""
+
+from __future__ import annotations
+
+import logging
+import os
+import queue
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from citytraffic.model.checks import MAX_DURATION_S, InputError
+from citytraffic.model.comparison import NETWORK_FIGURES, network_figures
+from citytraffic.model.result import Result
+from citytraffic.model.scenario import Scenario, check_duration
+from citytraffic.solver.run import simulate
+
+logger = logging.getLogger("citytraffic")
+
+Measure = Callable[[Result], Mapping[str, Any]]
+_MOST_VARIANTS = 1_000_000
+
+
+def sweep(
+    variants: Mapping[Any, Scenario] | Callable[..., Scenario],
+    grid: Mapping[str, Iterable[Any]] | pd.DataFrame | None = None,
+    *,
+    duration: float | None = None,
+    measure: Measure | None = None,
+    executor: Executor | None = None,
+    progress: bool | Callable[[float], None] = True,
+) -> pd.DataFrame:
+    """Simulate many variants in parallel.
+
+    Parameters
+    ----------
+    variants
+        Scenarios by name, or a function that makes one from keyword arguments.
+    grid
+        The function's arguments: a list of values for each, to run every combination, or a table with a row
+        for each variant.
+    duration
+        Seconds. By default, each scenario's own.
+    measure
+        A function that takes a result and returns a dict of further columns.
+    executor
+        Any `concurrent.futures.Executor`, such as a Dask client's `get_executor()`. It is left running. By
+        default, a thread for each core.
+    progress
+        Whether to show a bar in a terminal or a notebook, or a function to call with the fraction that is done.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each variant, in the order given: its name or arguments, the network's figures, and `error`.
+        A variant that failed has its message there, and no figures. Ctrl-C keeps the rows that are finished.
+    """
+    labels, jobs = _jobs(variants, grid)
+    duration = None if duration is None else check_duration(duration)
+    rows: list[Mapping[str, Any]] = [{"error": "Interrupted before it finished."}] * len(jobs)
+    with ExitStack() as stack:
+        report = progress if callable(progress) else _bar(stack) if progress else None
+        if executor is None:
+            executor = ThreadPoolExecutor(_cores())
+            stack.callback(executor.shutdown, wait=False, cancel_futures=True)
+        # Futures report through callbacks, which every executor's have in common.
+        finished: queue.SimpleQueue[tuple[int, Future[Any]]] = queue.SimpleQueue()
+        try:
+            for k, (variant, arguments) in enumerate(jobs):
+                future = _submit(executor, variant, arguments, duration, measure)
+                stack.callback(_cancel, future)
+                future.add_done_callback(lambda done, k=k: finished.put((k, done)))  # type: ignore[misc]
+            for count in range(1, len(jobs) + 1):
+                k, future = finished.get()
+                rows[k] = _outcome(future)
+                if report:
+                    report(count / len(jobs))
+        except KeyboardInterrupt:
+            while not finished.empty():
+                k, future = finished.get()
+                rows[k] = _outcome(future)
+    return _table(labels, rows)
+
+
+def _jobs(variants: Any, grid: Any) -> tuple[pd.DataFrame, list[tuple[Any, dict[str, Any]]]]:
+    """The first columns of the table, and each variant with its arguments."""
+    if isinstance(variants, Mapping) and grid is None:
+        labels = pd.DataFrame({"variant": list(variants)})
+        jobs: list[tuple[Any, dict[str, Any]]] = [(variant, {}) for variant in variants.values()]
+    elif callable(variants) and isinstance(grid, Mapping | pd.DataFrame):
+        points = grid.to_dict("records") if isinstance(grid, pd.DataFrame) else _combinations(grid)
+        labels, jobs = pd.DataFrame(points), [(variants, point) for point in points]
+    else:
+        raise InputError(
+            "sweep takes a dict of scenarios by name, or a function and a grid of its arguments."
+        )
+    if not jobs:
+        raise InputError("The sweep has no variants.")
+    if taken := [name for name in labels if name in (*NETWORK_FIGURES, "demand", "error")]:
+        raise InputError(f"The table has a column {taken[0]!r} of its own. Give that argument another name.")
+    return labels, jobs
+
+
+def _combinations(grid: Mapping[str, Any]) -> list[dict[str, Any]]:
+    axes, count = [], 1
+    for name, values in grid.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"The grid needs a list of values for {name!r}, not {values!r}.")
+        axes.append(list(values))
+        count *= len(axes[-1])
+    if count > _MOST_VARIANTS:
+        raise InputError(f"The grid has {count:,} combinations, and the limit is {_MOST_VARIANTS:,}.")
+    return [dict(zip(grid, point, strict=True)) for point in product(*axes)]
+
+
+def _submit(executor: Executor, *job: Any) -> Future[Any]:
+    """A variant that the executor refuses, as when it cannot be pickled, fails alone."""
+    try:
+        return executor.submit(_Job(*job).run)
+    except Exception as error:
+        failed: Future[Any] = Future()
+        failed.set_exception(error)
+        return failed
+
+
+class _Job:
+    """One variant. Dask takes dataclasses and dicts apart when they are arguments, but leaves this whole."""
+
+    def __init__(
+        self, variant: Any, arguments: dict[str, Any], duration: float | None, measure: Measure | None
+    ) -> None:
+        self._variant, self._arguments, self._duration, self._measure = variant, arguments, duration, measure
+
+    def run(self) -> dict[str, Any]:
+        """Make the scenario, simulate it, and send back only its figures."""
+        scenario = self._variant(**self._arguments) if callable(self._variant) else self._variant
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"A variant must be a Scenario, not {type(scenario).__name__}.")
+        frames_s = None if self._measure else MAX_DURATION_S
+        result = simulate(scenario, self._duration, frame_interval=frames_s, threads=1)
+        extra = self._measure(result) if self._measure else {}
+        if not isinstance(extra, Mapping | pd.Series):
+            raise InputError(f"measure must return a dict of columns, not {type(extra).__name__}.")
+        return {**network_figures(result), **extra, "demand": scenario.demand.description, "error": ""}
+
+
+def _cancel(future: Future[Any]) -> None:
+    if not future.done():
+        future.cancel()
+
+
+def _outcome(future: Future[Any]) -> Mapping[str, Any]:
+    try:
+        return future.result()
+    except InputError as error:
+        return {"error": str(error)}
+    except (Exception, CancelledError) as error:
+        return {"error": f"{type(error).__name__}: {error}"}
+
+
+def _table(labels: pd.DataFrame, rows: list[Mapping[str, Any]]) -> pd.DataFrame:
+    figures = pd.DataFrame(rows)
+    extra = [name for name in figures if name not in (*NETWORK_FIGURES, "demand", "error")]
+    figures = figures.reindex(columns=[*NETWORK_FIGURES, *extra, "demand", "error"])
+    if errors := [row["error"] for row in rows if row["error"]]:
+        logger.warning(
+            "%d of %d variants have no result: see the column 'error'. The first: %s",
+            *(len(errors), len(rows), errors[0]),
+        )
+    return labels.join(figures, rsuffix="_measured")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _bar(stack: ExitStack) -> Callable[[float], None] | None:
+    """A progress bar that goes away when it is done, if anybody is there to see it."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+    console = Console(stderr=True)
+    if console.is_jupyter:
+        return _notebook_bar(stack)
+    if not console.is_terminal:
+        return None
+    columns = "Simulating variants", BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    bar = stack.enter_context(Progress(*columns, console=console, transient=True, refresh_per_second=2))
+    task = bar.add_task("", total=1)
+    return lambda fraction: bar.update(task, completed=fraction)
+
+
+def _notebook_bar(stack: ExitStack) -> Callable[[float], None]:
+    """Rich needs ipywidgets in a notebook, and a plain HTML bar does not."""
+    from IPython.display import display
+
+    def bar(fraction: float) -> dict[str, str]:
+        text = f"Simulating variants: {fraction:.0%}"
+        return {"text/plain": text, "text/html": f'<progress value="{fraction:.3f}"></progress> {text}'}
+
+    shown = display(bar(0), raw=True, display_id=True)
+    stack.callback(shown.update, {"text/plain": ""}, raw=True)
+    return lambda fraction: shown.update(bar(fraction), raw=True)
