@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 
 from citytraffic.model.arrays import Floats, ratio, total_by
+from citytraffic.model.checks import InputError
+from citytraffic.model.counts import GOOD_GEH, fit_table
 from citytraffic.model.demand import SOURCES
+from citytraffic.model.path_frames import PathFrames
 from citytraffic.model.random_delay import random_delay_s
 from citytraffic.model.scenario import Scenario
 
@@ -55,7 +58,7 @@ class Totals:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """One run of a scenario: `summary`, `arcs`, `movements` and `density`."""
+    """One run of a scenario: `summary`, `arcs`, `movements`, `density` and `fit`."""
 
     scenario: Scenario
     scheme: str
@@ -64,6 +67,7 @@ class Result:
     simulate_seconds: float
     frames: Frames
     totals: Totals
+    path_frames: PathFrames | None = None
 
     def __repr__(self) -> str:
         summary = self.summary
@@ -106,6 +110,22 @@ class Result:
             "max_occupancy": float(totals.cell_peak.max()),
             "gridlocked_arcs": int(measures["gridlocked"].sum()),
             "simulate_seconds": self.simulate_seconds,
+            **self._fit_figures(),
+        }
+
+    @cached_property
+    def fit(self) -> pd.DataFrame:
+        """A row for each count: `counted_vph`, `simulated_vph` and their `geh`. Empty without counts."""
+        return fit_table(self)
+
+    def _fit_figures(self) -> dict[str, Any]:
+        if self.scenario.counts is None or self.fit.empty:
+            return {}
+        geh = self.fit["geh"]
+        return {
+            "counts": len(geh),
+            "geh_under_5_share": float((geh < GOOD_GEH).mean()),
+            "geh_median": float(geh.median()),
         }
 
     @cached_property
@@ -203,6 +223,21 @@ class Result:
             name="density",
             attrs={"units": "veh/km", "demand": self.scenario.demand.description},
         )
+
+    @cached_property
+    def final_density(self) -> xr.DataArray:
+        """Vehicles per km in each `cell` when the run ends. `.sel(arc=id)` picks one arc."""
+        last = self.density.isel(time=-1).drop_vars("frame_s")
+        return last.copy(data=self.totals.final_vpkm).set_xindex("arc")
+
+    @cached_property
+    def path_density(self) -> xr.DataArray:
+        """Each path's vehicles per km, at the edges of the frames; in a large run, at the end alone."""
+        if self.path_frames is None:
+            raise InputError(
+                f"The {self.scheme} scheme does not follow paths. Simulate with scheme='global'."
+            )
+        return self.path_frames.labelled(self.scenario)
 
     @cached_property
     def _random_delay_s(self) -> Floats:

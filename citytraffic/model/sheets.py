@@ -49,6 +49,7 @@ class Sheet:
     rows: list[list[str]]
     separator: str = ","
     typed: bool = False
+    title: str = ""  # of a worksheet
 
     def place(self, row: int, column: int | None = None) -> str:
         """The file and the row or cell, as a spreadsheet shows them."""
@@ -172,7 +173,7 @@ def _workbook(path: Path, raw: bytes) -> list[Sheet]:
                 page.reset_dimensions()
                 rows = [_trim(map(_text, row)) for row in page.iter_rows(values_only=True)]
                 name = f"{path}, sheet {page.title!r}" if len(pages) > 1 else str(path)
-                sheets.append(Sheet(name, rows, typed=True))
+                sheets.append(Sheet(name, rows, typed=True, title=page.title))
     except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError):
         raise InputError(
             f"{path}: this is not a whole .xlsx workbook. Save it again as .xlsx or CSV."

@@ -1,0 +1,139 @@
+"""Traffic counts as they were surveyed, and their comparison with a run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from citytraffic.model.arrays import Floats, ratio, total_by
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+    from citytraffic.model.result import Result
+    from citytraffic.model.sheets import Sheet
+
+GOOD_GEH = 5.0
+COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
+#: The usual angle of each turn, clockwise. "2" marks the sharper of two turns to one side.
+TURN_DEG = {"U": 180.0, "L2": -135.0, "L": -90.0, "T": 0.0, "R": 90.0, "R2": 135.0}
+FIT_COLUMNS = ("junction", "movement", "from_arc", "lon", "lat", "name", "label", "kind", "place")
+
+
+class Site(NamedTuple):
+    """All that a file says about where it counted. `id` may be the survey's own, the map's or OSM's."""
+
+    id: str = ""
+    name: str = ""
+    lon: float | None = None
+    lat: float | None = None
+    osm_node: str = ""
+    osm_way: str = ""
+    arc: str = ""
+    to_arc: str = ""
+    movement: str = ""
+
+    def __str__(self) -> str:
+        point = "" if self.lon is None else f"{self.lon}, {self.lat}"
+        return self.movement or self.arc or self.name or self.id or self.osm_node or self.osm_way or point
+
+
+class Note(NamedTuple):
+    """A remark on a row of a file, for the report. Notes with one `cause` are summed up together."""
+
+    action: str
+    cause: str
+    message: str
+    lon: float | None = None
+    lat: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Survey:
+    """Counts that are not yet placed on a network.
+
+    Attributes
+    ----------
+    table
+        A row for each count and interval: `site`, an index into `sites`; `heading` of the traffic in
+        degrees, or -1; `turn`, a key of `TURN_DEG` or "" for a whole road; `share`, true if `value` is a
+        part of the approach and not veh/h; `date`, or ""; `start_s` and `end_s`, both -1 without times; and
+        the `sheet`, `row` and `column` that it came from.
+    unclear_date
+        Says which cell holds a date that can be read in two ways. Such dates are kept as written.
+    """
+
+    sheets: list[Sheet]
+    sites: list[Site]
+    table: pd.DataFrame
+    unclear_date: str = ""
+
+    def place(self, count: Any, *, cell: bool = True) -> str:
+        """The file and the cell, or the row, of a row of the table."""
+        return self.sheets[count.sheet].place(count.row, count.column if cell else None)
+
+
+def count_label(heading: float, turn: str) -> str:
+    """A count's usual short name, such as NBL."""
+    return ("" if heading < 0 else COMPASS[round(heading / 45) % 8].upper() + "B") + turn
+
+
+def geh(simulated_vph: ArrayLike, counted_vph: ArrayLike) -> Floats:
+    """The GEH statistic of hourly flows, `√(2·(M − C)² / (M + C))`."""
+    return np.sqrt(
+        ratio(2 * np.subtract(simulated_vph, counted_vph) ** 2, np.add(simulated_vph, counted_vph))
+    )
+
+
+def members(index: pd.Index, lists: pd.Series) -> csr_array:
+    """[list, row of `index`]: one where a list of ids, separated by spaces, names that row."""
+    from scipy.sparse import csr_array
+
+    ids = lists.reset_index(drop=True).str.split().explode().dropna()
+    rows = index.get_indexer(pd.Index(ids))
+    known = rows >= 0
+    at = ids.index.to_numpy()[known], rows[known]
+    return csr_array((np.ones(known.sum()), at), shape=(len(lists), len(index)))
+
+
+def fit_table(result: Result) -> pd.DataFrame:
+    """Each count beside the simulated flow, over the intervals that were both counted and simulated."""
+    scenario, frames = result.scenario, result.frames
+    counts = scenario.counts
+    if counts is None:
+        empty = dict.fromkeys(FIT_COLUMNS, "") | dict.fromkeys(("lon", "lat"), 0.0)
+        return pd.DataFrame(empty | dict.fromkeys(("counted_vph", "simulated_vph", "geh"), 0.0), index=[])
+    first, last = frames.edges_s[[0, -1]]
+    # A count without times holds for the whole run.
+    begin = counts["start_s"].fillna(first).clip(first, last).to_numpy(float)
+    end = counts["end_s"].fillna(last).clip(first, last).to_numpy(float)
+    network = scenario.network
+    frame_s = np.diff(frames.edges_s)
+
+    def passed(flow_vph: Floats, index: pd.Index, column: str) -> Floats:
+        """Veh/h times seconds in each row's interval."""
+        which, lists = counts[column].factorize()
+        flow = members(index, pd.Series(lists)) @ flow_vph.T.astype(float)
+        before = np.cumsum(flow * frame_s, axis=1) - flow * frame_s
+
+        def until(time_s: Floats) -> Floats:
+            k = np.clip(np.searchsorted(frames.edges_s, time_s, "right") - 1, 0, len(frame_s) - 1)
+            return before[which, k] + flow[which, k] * (time_s - frames.edges_s[k])
+
+        return until(end) - until(begin)
+
+    simulated = passed(frames.movement_vph, network.movements.index, "movements")
+    simulated += passed(frames.flow_vph[:, scenario.cells.first], network.arcs.index, "arcs")
+    of_approach = passed(frames.movement_vph, network.movements.index, "approach") * counts["share"]
+    counted = np.where(counts["kind"] == "share", of_approach, counts["counted_vph"] * (end - begin))
+
+    _, heads, count = np.unique(counts["count"], return_index=True, return_inverse=True)
+    seconds, counted, simulated = (total_by(count, x, len(heads)) for x in (end - begin, counted, simulated))
+    counted, simulated = ratio(counted, seconds), ratio(simulated, seconds)
+    table = counts.iloc[heads][list(FIT_COLUMNS)]
+    table = table.assign(counted_vph=counted, simulated_vph=simulated, geh=geh(simulated, counted))
+    return table[seconds > 0].reset_index(drop=True)
