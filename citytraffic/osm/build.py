@@ -35,8 +35,8 @@ logger = logging.getLogger("citytraffic")
 
 PASSES = (
     apply_overrides,
-    read_roads,
     find_side,
+    read_roads,
     read_restrictions,
     close_barriers,
     trace_links,

@@ -40,9 +40,7 @@ def join_junctions(draft: Draft) -> None:
         if link.length_m < STUB_M and not _is_whole_road(draft, link):
             join(draft, [link], STUB_SPAN_M if link.length_m > STUB_M / 2 else DIVIDED_SPAN_M)
     for link in links:
-        if link.length_m <= MARKED_SPAN_M and all(
-            road.tags.get("junction") in _MARKED for road in link.roads
-        ):
+        if link.length_m <= VIA_M and all(road.tags.get("junction") in _MARKED for road in link.roads):
             join(draft, [link], MARKED_SPAN_M)
     for ban in draft.bans:
         if len(ban) > 2 and sum(link.length_m for link in ban[1:-1]) <= VIA_M:

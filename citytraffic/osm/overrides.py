@@ -91,7 +91,7 @@ def _read_row(sheet: Sheet, row: int, columns: dict[str, int]) -> Override:
 def _osm_id(sheet: Sheet, row: int, column: int, default_kind: str) -> tuple[str, int]:
     """Read "way/12", "w12" or the address of the way's page."""
     text = sheet.cell(row, column)
-    pattern = r"(?:https?://\S+/)?(way|node|relation|w|n|r|)[/ ]*(-?[0-9]{1,18})(?:[#?]\S*)?"
+    pattern = r"(?:https?://[^/]+/)?(way|node|relation|w|n|r|)[/ ]*(-?[0-9]{1,18})(?:[#?]\S*)?"
     match = re.fullmatch(pattern, text.lower())
     kind = match and {"w": "way", "n": "node", "r": "relation", "": default_kind}[match[1][:1]]
     if not match or not kind or default_kind not in ("", kind):

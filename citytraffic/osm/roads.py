@@ -100,8 +100,10 @@ def _roads_of(draft: Draft, way: Way, groups: dict[tuple[str, str, str], list[in
     has_lanes = "lanes" in " ".join(tags)
     roads = []
     for direction in usable:
-        lanes = attempt("lanes", read.lanes, direction, one_way=bool(sense)) if has_lanes else None
-        arrows = attempt("turn lanes", read.arrows, direction, one_way=bool(sense)) if has_lanes else None
+        lanes = arrows = None
+        if has_lanes:
+            lanes = attempt("lanes", read.lanes, direction, one_way=bool(sense), drive_on=draft.drive_on)
+            arrows = attempt("turn lanes", read.arrows, direction, one_way=bool(sense))
         speed = attempt("speed", read.speed_kmh, direction)
         given = draft.road_overrides.get((way.id, direction), {})
         if given.get("lanes", len(arrows or ())) != len(arrows or ()):

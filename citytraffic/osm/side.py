@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-import statistics
+from itertools import pairwise
 
+import numpy as np
 import shapely
 
-from citytraffic.osm.draft import Draft, swing
+from citytraffic.osm import tags as read
+from citytraffic.osm.draft import Draft, heading, swing
 
 _LEFT_COUNTRIES = (
     "AG AI AU BB BD BM BN BS BT BW CC CK CX CY DM FJ FK GB GD GG GS GY HK ID IE IM IN JE JM JP KE KI KN "
@@ -68,8 +70,7 @@ def find_side(draft: Draft) -> None:
         draft.drive_on = "left" if country in _LEFT_COUNTRIES.split() else "right"
         cause = f"the country is {country}"
     else:
-        lons, lats = zip(*(draft.extract.nodes[node] for node in draft.xy), strict=True)
-        region = _left_region(statistics.median(lons), statistics.median(lats))
+        region = _left_region(*np.median(list(draft.extract.nodes.values()) or [(0, 0)], axis=0))
         draft.drive_on = "left" if region else "right"
         cause = f"the map lies in {region or 'no region that keeps left'}"
     votes = _evidence(draft)
@@ -90,17 +91,15 @@ def _left_region(lon: float, lat: float) -> str | None:
 
 
 def _evidence(draft: Draft) -> dict[str, float]:
-    """Votes for each side: one for each full circle that roundabouts turn, and one for each tagged way."""
+    """Votes for each side: one for each circle that roundabouts turn, and a third for each tagged way."""
     votes = {"left": 0.0, "right": 0.0}
-    turned = 0.0
+    nodes, turned = draft.extract.nodes, 0.0
     for way in draft.extract.ways:
         if way.tags.get("driving_side") in votes:
             votes[way.tags["driving_side"]] += 1 / _ENOUGH_EVIDENCE
-    for a, onward in draft.onward.items():
-        for b, road in onward.items():
-            if road.ring:
-                for c, beyond in draft.onward[b].items():
-                    if beyond.ring:
-                        turned += swing(draft.heading(a, b), draft.heading(b, c))
+        if read.is_ring(way.tags) and way.tags.get("oneway", "yes") == "yes":
+            points = [nodes[node] for node in way.nodes if node in nodes]
+            headings = [heading(a, b) for a, b in pairwise(points) if a != b]
+            turned += sum(swing(a, b) for a, b in pairwise(headings))
     votes["left" if turned > 0 else "right"] += round(abs(turned) / 360, 1)
     return votes

@@ -153,13 +153,13 @@ def parse_speed(text: str) -> float | None:
     return min(speeds, default=None)
 
 
-def lanes(tags: Tags, direction: str, *, one_way: bool) -> int | None:
+def lanes(tags: Tags, direction: str, *, one_way: bool, drive_on: str) -> int | None:
     """The lanes that cars may use in one direction, without centre turn lanes and bus lanes."""
     if (usable := _usable_lanes(tags, direction, one_way)) and any(usable):
         return min(sum(usable), MAX_LANES)
     other = "backward" if direction == "forward" else "forward"
     own, opposite, total = (_count(tags, key) for key in (f"lanes:{direction}", f"lanes:{other}", "lanes"))
-    buses, opposite_buses = _bus_lanes(tags, direction, one_way), _bus_lanes(tags, other, False)
+    buses = _bus_lanes(tags, direction, one_way, drive_on)
     if own:
         return max(1, own - buses)
     if total == 0:
@@ -180,7 +180,7 @@ def lanes(tags: Tags, direction: str, *, one_way: bool) -> int | None:
     if opposite is not None:
         return max(1, total - opposite)
     # An odd lane that belongs to neither direction is a centre turn lane.
-    return max(1, (total - opposite_buses) // 2)
+    return max(1, (total - _bus_lanes(tags, other, False, drive_on)) // 2)
 
 
 def arrows(tags: Tags, direction: str, *, one_way: bool) -> Arrows:
@@ -228,7 +228,7 @@ def _usable_lanes(tags: Tags, direction: str, one_way: bool) -> list[bool]:
     return ["designated" not in lane for lane in zip(*reserved, strict=False)]
 
 
-def _bus_lanes(tags: Tags, direction: str, one_way: bool) -> int:
+def _bus_lanes(tags: Tags, direction: str, one_way: bool, drive_on: str) -> int:
     for mode in ("psv", "bus"):
         if (count := _count(tags, f"lanes:{mode}:{direction}")) is not None:
             return count
@@ -237,5 +237,5 @@ def _bus_lanes(tags: Tags, direction: str, one_way: bool) -> int:
             return count if one_way else (count + (direction == "forward")) // 2
     if "lane" in (tags.get("busway"), tags.get("busway:both")):
         return 1
-    sides = [tags.get("busway:right") == "lane", tags.get("busway:left") == "lane"]
-    return sum(sides) if one_way else sides[direction == "backward"]
+    sides = [side for side in ("left", "right") if tags.get(f"busway:{side}") == "lane"]
+    return sum(one_way or (side == drive_on) == (direction == "forward") for side in sides)
