@@ -1,0 +1,1 @@
+"""Networks, routes and signal programs in the files of the SUMO simulator."""

@@ -1,0 +1,247 @@
+"""A SUMO network as arcs, movements and conflicts."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Collection
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from citytraffic.formats.sumo.elements import to_number
+from citytraffic.formats.sumo.net_file import Connection, Edge, NetFile, position
+from citytraffic.model.arrays import Floats
+from citytraffic.model.checks import InputError
+from citytraffic.model.network import REPORT_COLUMNS, Network
+
+logger = logging.getLogger("citytraffic")
+
+_TURNS = {"l": "left", "L": "left", "r": "right", "R": "right", "t": "uturn", "T": "uturn"}
+_MINOR_STATES = "m=swZ"
+_METRES_PER_DEGREE = 111_320
+_SHORTEST_M, _SLOWEST_MS = 0.1, 0.5
+#: Siegloch's critical gap and follow-up time, fitted to SUMO's default driver at a lone junction.
+_CROSSING_GAP_S, _MERGING_GAP_S, _FOLLOW_UP_S, _STOP_FOLLOW_UP_S = 6.4, 8.5, 2.5, 4.0
+_MOVEMENT_COLUMNS = {
+    "from_arc": "str",
+    "to_arc": "str",
+    "turn": "str",
+    "controller": "str",
+    "gives_way": bool,
+    "waits_inside": bool,
+    "critical_gap_s": float,
+    "follow_up_s": float,
+    "cars": bool,
+    "inside_m": float,
+    "inside_kmh": float,
+    "sumo_lanes": "str",
+    "sumo_links": "str",
+}
+
+
+def movement_id(link: Connection) -> str:
+    """The movement that a connection is part of. SUMO's ids cannot hold a ">"."""
+    return f"{link.source.edge}>{link.target.edge}"
+
+
+def build_network(net: NetFile, controllers: Collection[str]) -> Network:
+    """The roads of a network file. `controllers` are the traffic lights that have a program.
+
+    Beyond the usual columns, arcs have `edge_m`, their length without the junction before them, and
+    `bus_lanes`. Movements have `cars`, false where only buses and the like may go; `inside_m` and
+    `inside_kmh` for their way through the junction; `sumo_lanes`, as "from>to" for each connection; and
+    `sumo_links`, their places in a program's states, with the main connection's first.
+    """
+    edges = {name: edge for name, edge in net.edges.items() if edge.main_lanes}
+    if not edges:
+        raise InputError(f"{net.path}: the network has no edge that cars or buses may use.")
+    grouped: dict[str, list[Connection]] = {}
+    for link in net.connections:
+        if link.classes:
+            grouped.setdefault(movement_id(link), []).append(link)
+    main = {
+        name: [link for link in links if "passenger" in link.classes] or links
+        for name, links in grouped.items()
+    }
+    movements = pd.DataFrame(
+        [_movement(main[name], links, controllers) for name, links in grouped.items()],
+        list(grouped),
+        list(_MOVEMENT_COLUMNS),
+    ).astype(_MOVEMENT_COLUMNS)
+
+    to_lon_lat, georeferenced = _projection(net)
+    arcs = _arcs(edges, movements, to_lon_lat)
+    try:
+        return Network(
+            arcs,
+            movements.assign(bearing=_bearings(arcs).reindex(movements["from_arc"]).to_numpy()),
+            _junctions(net, arcs, movements, to_lon_lat),
+            _conflicts(main),
+            drive_on="left" if net.lefthand else "right",
+            report=_report(net, edges, grouped, controllers),
+            meta={
+                "title": net.path.name.removesuffix(".gz").removesuffix(".xml").removesuffix(".net"),
+                "georeferenced": georeferenced,
+                "signal_nodes": (lit := _signal_nodes(arcs, movements)),
+                "signal_nodes_used": lit,
+            },
+        )
+    except InputError as error:
+        raise InputError(f"{net.path}: {error}") from None
+
+
+def _movement(main: list[Connection], links: list[Connection], controllers: Collection[str]) -> list[Any]:
+    first = main[0]
+    lights = [link.element.text("tl", "") for link in main]
+    controller = next((name for name in lights if name in controllers), "")
+    lit = [link for link in (*main, *links) if controller and link.element.text("tl", "") == controller]
+    states = [link.element.text("state", "M") for link in main]
+    merges = any(foe.target.edge == first.target.edge for link in main for foe in link.yields_to)
+    crosses = any(foe.target.edge != first.target.edge for link in main for foe in link.yields_to)
+    speeds = [min(lane.speed_ms for lane in (link.source, *link.inside)) for link in main]
+    return [
+        first.source.edge,
+        first.target.edge,
+        _TURNS.get(first.element.text("dir", "s"), "through"),
+        controller,
+        all(state in _MINOR_STATES for state in states),
+        any(len(link.inside) > 1 for link in main),
+        _MERGING_GAP_S if merges and not crosses else _CROSSING_GAP_S,
+        _STOP_FOLLOW_UP_S if states[0] in "sw" else _FOLLOW_UP_S,
+        "passenger" in first.classes,
+        fmean(sum(lane.length_m for lane in link.inside) for link in main),
+        3.6 * max(fmean(speeds), _SLOWEST_MS),
+        " ".join(f"{link.source.index}>{link.target.index}" for link in main),
+        " ".join(dict.fromkeys(str(int(link.element.number("linkIndex"))) for link in lit)),
+    ]
+
+
+def _arcs(
+    edges: dict[str, Edge], movements: pd.DataFrame, to_lon_lat: Callable[[Floats], Floats]
+) -> pd.DataFrame:
+    rows, shapes = [], []
+    for edge in edges.values():
+        lanes, kind = edge.main_lanes, edge.element.text("type", "").split("|")[0]
+        for_cars = "passenger" in lanes[0].classes
+        rows.append(
+            {
+                "from_junction": edge.element.text("from"),
+                "to_junction": edge.element.text("to"),
+                "edge_m": max(fmean(lane.length_m for lane in lanes), _SHORTEST_M),
+                "speed_kmh": round(3.6 * max(*(lane.speed_ms for lane in lanes), _SLOWEST_MS), 2),
+                "lanes": len(lanes),
+                "bus_lanes": sum("passenger" not in lane.classes for lane in edge.lanes if lane.classes),
+                "name": edge.element.text("name", ""),
+                "highway": kind.removeprefix("highway.") if for_cars else "busway",
+            }
+        )
+        shapes.append(lanes[len(lanes) // 2].shape)
+    arcs = pd.DataFrame(rows, list(edges))
+    # An arc runs from stop line to stop line, so it takes in the junction before it.
+    before_m = movements.groupby("to_arc")["inside_m"].median().reindex(arcs.index, fill_value=0.0)
+    onward = movements[movements["turn"] != "uturn"]
+    owner = np.repeat(np.arange(len(shapes)), [len(shape) for shape in shapes])
+    return arcs.assign(
+        length_m=(arcs["edge_m"] + before_m).round(2),
+        gate_in=~arcs.index.isin(onward["to_arc"]) & (arcs["highway"] != "busway"),
+        gate_out=~arcs.index.isin(onward["from_arc"]) & (arcs["highway"] != "busway"),
+        geometry=shapely.linestrings(to_lon_lat(np.concatenate(shapes)), indices=owner),
+    )
+
+
+def _bearings(arcs: pd.DataFrame) -> pd.Series:
+    before, end = (
+        shapely.get_coordinates(shapely.get_point(arcs["geometry"].to_numpy(), k)) for k in (-2, -1)
+    )
+    east, north = (end - before).T
+    return pd.Series(
+        np.degrees(np.arctan2(east * np.cos(np.radians(end[:, 1])), north)).round(1) % 360, arcs.index
+    )
+
+
+def _junctions(
+    net: NetFile, arcs: pd.DataFrame, movements: pd.DataFrame, to_lon_lat: Callable[[Floats], Floats]
+) -> pd.DataFrame:
+    for side in "from", "to":
+        for arc, name in arcs[f"{side}_junction"].items():
+            if name not in net.junctions:
+                raise net.edges[str(arc)].element.error(f"the network has no junction {name!r}")
+    names = pd.Index(pd.concat([arcs["from_junction"], arcs["to_junction"]]).unique())
+    lon, lat = to_lon_lat(np.array([position(net.junctions[name]) for name in names])).T
+    at = arcs["to_junction"].reindex(movements["from_arc"]).to_numpy()
+    control = np.select(
+        [
+            names.isin(at[movements["controller"] != ""]),
+            names.isin(net.roundabout_nodes),
+            names.isin(at[movements["gives_way"]]),
+        ],
+        ["signal", "roundabout", "priority"],
+        "none",
+    )
+    return pd.DataFrame({"lon": lon, "lat": lat, "control": control}, names)
+
+
+def _signal_nodes(arcs: pd.DataFrame, movements: pd.DataFrame) -> int:
+    return int(arcs["to_junction"].reindex(movements["from_arc"][movements["controller"] != ""]).nunique())
+
+
+def _conflicts(main: dict[str, list[Connection]]) -> pd.DataFrame:
+    """A row for each pair of foes. The weight is the part of the other's lanes that must be clear."""
+    pairs: dict[tuple[str, str], tuple[str, float]] = {}
+    for name, links in main.items():
+        for foe in (foe for link in links for foe in link.foes):
+            other = movement_id(foe)
+            if foe in main.get(other, ()) and foe.source.edge != links[0].source.edge:
+                waits = fmean(theirs in link.yields_to for link in links for theirs in main[other])
+                pairs[name, other] = "merge" if foe.target.edge == links[0].target.edge else "cross", waits
+    rows = [
+        (name, other, kind, weight)
+        for (name, other), (kind, weight) in pairs.items()
+        if (weight, other) > (pairs.get((other, name), ("", -1.0))[1], name)
+    ]
+    return pd.DataFrame(rows, columns=["movement", "other", "kind", "weight"]).astype({"weight": float})
+
+
+def _projection(net: NetFile) -> tuple[Callable[[Floats], Floats], bool]:
+    """From the network's metres to lon/lat, and whether those are real."""
+    location = net.location
+    if location is None or location.text("projParameter", "!") in ("!", "-", ".", ""):
+        return lambda points: points / _METRES_PER_DEGREE, False
+    import pyproj
+
+    shift = [to_number(part) for part in location.text("netOffset", "0,0").split(",")[:2]]
+    try:
+        projection = pyproj.Proj(location.text("projParameter"))
+    except pyproj.exceptions.ProjError:
+        raise location.error(f"projParameter {location.text('projParameter')!r} is no projection") from None
+
+    def to_lon_lat(points: Floats) -> Floats:
+        degrees = np.column_stack(projection(*(points - shift).T, inverse=True))
+        if not np.isfinite(degrees).all():
+            raise location.error("netOffset and projParameter put the network off the globe")
+        return degrees.round(7)
+
+    return to_lon_lat, True
+
+
+def _report(
+    net: NetFile, edges: dict[str, Edge], grouped: dict[str, list[Connection]], controllers: Collection[str]
+) -> pd.DataFrame:
+    rows = [
+        ("left out", "edge", f"Edge {name!r} is for pedestrians, bicycles or rail alone.")
+        for name in net.edges
+        if name not in edges
+    ]
+    lights = {link.element.text("tl", "") for links in grouped.values() for link in links} - {""}
+    rows += [
+        ("left out", "signal", f"Signal {name!r} has no program, as at a level crossing, and is always open.")
+        for name in sorted(lights.difference(controllers))
+    ]
+    rows += [
+        ("left out", "signal", f"Signal {name!r} controls no road traffic.")
+        for name in sorted(set(controllers) - lights)
+    ]
+    return pd.DataFrame([(*row, "", np.nan, np.nan) for row in rows], columns=list(REPORT_COLUMNS))

@@ -1,0 +1,86 @@
+"""SUMO's files, put together."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from citytraffic.formats.sumo.demand import TimedDemand, build_demand
+from citytraffic.formats.sumo.elements import Element, File, elements
+from citytraffic.formats.sumo.fleet import VehicleType
+from citytraffic.formats.sumo.lanes import with_lanes
+from citytraffic.formats.sumo.net_file import parse_net
+from citytraffic.formats.sumo.network import build_network, movement_id
+from citytraffic.formats.sumo.programs import Programs
+from citytraffic.formats.sumo.trips import Trips
+from citytraffic.model.checks import InputError
+from citytraffic.model.network import REPORT_COLUMNS, Network
+from citytraffic.model.signals import SignalPlan
+
+logger = logging.getLogger("citytraffic")
+
+_PROGRAM_TAGS = ("tlLogic", "WAUT", "wautJunction")
+#: Additional elements that would change the traffic. Detectors, shapes and the like do not.
+_UNMODELLED_TAGS = ("rerouter", "variableSpeedSign", "calibrator", "vaporizer")
+
+
+def read_net(path: File, additional: Sequence[File] = ()) -> tuple[Network, tuple[SignalPlan, ...]]:
+    """A `.net.xml`, plain or gzipped, and its plans after those in any `additional` files have taken over.
+
+    Whatever else those files hold is left for `read_routes`.
+    """
+    logger.info("Reading the SUMO network")
+    net = parse_net(path)
+    programs = Programs([*net.programs, *(x for x in _read(additional) if x.tag in _PROGRAM_TAGS)])
+    sizes = {x.text("id"): len(phase.text("state")) for x in net.programs for phase in x.all("phase")}
+    programs.check_signals(sizes)
+    network = build_network(net, programs.running)
+    plans = programs.plans(network)
+
+    # A program may keep a turn red for good, which closes it.
+    green = {name for plan in plans for phase in plan.phases for name in phase.movements}
+    if closed := sorted(set().union(*network.controlled.values()) - green):
+        notes = [f"Movement {name!r} is never green, so it is closed." for name in closed]
+        logger.warning("%s%s", notes[0], f" So are {len(notes) - 1} more." if notes[1:] else "")
+        net = replace(net, connections=[link for link in net.connections if movement_id(link) not in closed])
+        network = build_network(net, programs.running)
+        rows = [("left out", "signal", note, "", np.nan, np.nan) for note in notes]
+        report = pd.DataFrame([*network.report.to_numpy().tolist(), *rows], columns=list(REPORT_COLUMNS))
+        network = replace(network, report=report)
+        plans = tuple(plan for plan in plans if plan.controller in network.controlled)
+    programs.check(network, plans)
+
+    modelled = {x.text("id") for x in net.programs} - programs.running | network.controlled.keys()
+    known = {"signals": sizes, "modelled": sorted(modelled), "programs": programs.names}
+    return with_lanes(replace(network, meta={**network.meta, "sumo": known}), VehicleType()), plans
+
+
+def read_routes(paths: Sequence[File], network: Network) -> tuple[Network, TimedDemand]:
+    """The demand in some route and additional files, and the network with capacities for their vehicles."""
+    logger.info("Reading the routes")
+    if "sumo" not in network.meta:
+        raise InputError(f"{paths[0]}: SUMO's routes fit only a network that was read from a .net.xml file.")
+    found = list(_read(paths))
+    if unmodelled := sorted({element.tag for element in found}.intersection(_UNMODELLED_TAGS)):
+        logger.warning("Left out, since they are not modelled: %s.", ", ".join(unmodelled))
+    trips = Trips(found)
+    if not trips.departures:
+        raise InputError(f"{paths[0]}: it holds no vehicle, trip or flow of road traffic.")
+    files = ", ".join(dict.fromkeys(Path(departure.element.path).name for departure in trips.departures))
+    vehicles = sum(departure.vehicles for departure in trips.departures)
+    timed = build_demand(network, trips.departures, f"Demand is the {vehicles:,.0f} vehicles of {files}.")
+    return with_lanes(network, trips.fleet, timed.demand.paths), timed
+
+
+def _read(paths: Iterable[File]) -> Iterable[Element]:
+    for path in dict.fromkeys(map(Path, paths)):
+        stream = elements(path)
+        root = next(stream)
+        if root.tag in ("net", "osm", "configuration", "sumoConfiguration"):
+            raise root.error("this is not a file of routes, vehicle types or signal programs")
+        yield from stream
