@@ -234,8 +234,8 @@ class _Reader:
         if odd := [(row, other) for row, other in others if other != offset]:
             if any(other != old for _, other in others):
                 raise InputError(
-                    f"{self._place(odd[0][0], 'offset_s')}: controller {key[0]!r} has the offset {odd[0][1]:g} "
-                    f"here, and {offset:g} in row {first + 1}. Give all its rows the same offset."
+                    f"{self._place(odd[0][0], 'offset_s')}: controller {key[0]!r} has the offset "
+                    f"{odd[0][1]:g} here, and {offset:g} in row {first + 1}. Give all its rows the same one."
                 )
             self._note(
                 "the offset is changed in the first phase alone, and is taken for the whole plan", first
@@ -245,7 +245,7 @@ class _Reader:
         )
 
     def _movements(self, row: int, column: str, controller: str) -> tuple[str, ...]:
-        own, found = self._network.controlled[controller], []
+        own, found = self._network.controlled[controller], list[str]()
         for word in self._text(row, column).split():
             found += [word] if word in own else filter(None, re.split("[,;|]", word))
         return tuple(found)

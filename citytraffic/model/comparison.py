@@ -50,8 +50,8 @@ class Comparison:
     def __repr__(self) -> str:
         before, after = self.summary["before"]["delay_hours"], self.summary["after"]["delay_hours"]
         return (
-            f"<Comparison in {self.summary['title']!r}: {before:,.1f} h of delay before, {after:,.1f} h after. "
-            f"{self.summary['note']}>"
+            f"<Comparison in {self.summary['title']!r}: {before:,.1f} h of delay before, "
+            f"{after:,.1f} h after. {self.summary['note']}>"
         )
 
     @cached_property
@@ -64,7 +64,7 @@ class Comparison:
                 seconds = float(times[f"elapsed_s_{side}"].iloc[-1])
                 figures["route_time_s"] = None if np.isnan(seconds) else seconds
         known = [name for name in before if None not in (before[name], after[name])]
-        change = dict.fromkeys(before) | {name: after[name] - before[name] for name in known}
+        change = {name: after[name] - before[name] for name in known}
         percent = {name: 100 * change[name] / before[name] for name in known if before[name] > 1e-6}
         return {
             "title": self.before.scenario.title,
@@ -74,7 +74,7 @@ class Comparison:
             "route": list(self.route),
             "before": before | {"demand": self.before.scenario.demand.description},
             "after": after | {"demand": self.after.scenario.demand.description},
-            "change": change,
+            "change": dict.fromkeys(before) | change,
             "change_percent": dict.fromkeys(before) | percent,
         }
 
@@ -180,7 +180,7 @@ def check_same(what: str, before: float, after: float, unit: str) -> None:
     """Refuse a setting that differs between two runs."""
     if not np.isclose(before, after, rtol=1e-9):
         raise InputError(
-            f"The two runs need the same {what}, but one has {before:g} {unit} and the other {after:g} {unit}."
+            f"The two runs need the same {what}, but have {before:g} {unit} and {after:g} {unit}."
         )
 
 
@@ -227,7 +227,7 @@ def _drive_s(result: Result, rows: Floats) -> Floats:
 
 
 def _side_by_side(places: pd.DataFrame, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name in before:
         columns |= {f"{name}_before": before[name], f"{name}_after": after[name]}
         if before[name].dtype.kind == "f":

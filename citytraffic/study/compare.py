@@ -7,6 +7,7 @@ import logging
 import math
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +67,7 @@ def compare(
     for k, (side, name) in enumerate(zip(sides, ("before", "after"), strict=True)):
         if side.result is None:
             logger.info("Simulating the traffic %s", name)
-        report = progress and (lambda fraction, k=k: progress((k + fraction) / 2))
+        report = partial(_half, progress, k) if progress else None
         results.append(side.run(duration, sides[1 - k], report))
     if not math.isclose(results[0].time_step_s, results[1].time_step_s):
         logger.warning(
@@ -78,6 +79,10 @@ def compare(
     if not comparison.summary["same_demand"]:
         logger.warning("%s", comparison.summary["note"])
     return comparison
+
+
+def _half(progress: Callable[[float], None], half: int, fraction: float) -> None:
+    progress((half + fraction) / 2)
 
 
 class _Side:

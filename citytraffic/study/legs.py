@@ -123,3 +123,18 @@ def traced_legs(network: Network, flows: Flows, marked: Bools, reach_m: float) -
             starts.append(starts_trip)
             ends.append(ends_trip)
     return Legs(Paths.from_rows(rows, amounts), np.array(starts, bool), np.array(ends, bool))
+
+
+def shortened(legs: Legs, marked: Bools, chosen: Bools) -> Legs:
+    """Cut a third off the way to the first marked arc, and off the way from the last, of some legs."""
+    rows, starts_trip, ends_trip = [], legs.starts_trip.copy(), legs.ends_trip.copy()
+    for k in range(len(legs.paths)):
+        arcs = legs.paths[k]
+        if chosen[k]:
+            hits = np.flatnonzero(marked[arcs])
+            head, tail = (hits[0] + 1) // 3, (len(arcs) - hits[-1]) // 3
+            arcs = arcs[head : len(arcs) - tail]
+            starts_trip[k] &= head == 0
+            ends_trip[k] &= tail == 0
+        rows.append(arcs)
+    return Legs(Paths.from_rows(rows, legs.paths.flow_vph), starts_trip, ends_trip)

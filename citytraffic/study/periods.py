@@ -56,7 +56,7 @@ class Period:
         return list(dict.fromkeys(plan for time_s in times for plan in plans_at(own, time_s).values()))
 
     def switch(self, scenario: Scenario, plans: Iterable[SignalPlan]) -> Scenario:
-        """A scenario in which the controllers of some plans run them in this period, and their own outside it."""
+        """A scenario whose controllers run some plans in this period, and their own outside it."""
         old, new = by_controller(scenario.signals), by_controller(plans)
         for controller, inside in new.items():
             whole = self == Period() or controller not in old

@@ -26,7 +26,7 @@ def find_signal(scenario: Scenario, where: Where) -> str:
     ----------
     where
         The streets that meet at it, as `"Via Cavour & Via Merulana"` or a tuple; a position `(lon, lat)`
-        within 100 m of it; or the id of the controller or of its junction. Every edit of a signal takes these.
+        within 100 m of it; or the id of the controller or of its junction. Every edit takes these.
     """
     network = scenario.network
     if isinstance(where, str) and where in network.controlled:
@@ -88,7 +88,8 @@ def _nearest(network: Network, junctions: Any, position: list[Any], what: str) -
         check_number("The longitude", position[0], -180, 180),
         check_number("The latitude", position[1], -90, 90),
     )
-    away_m = abs(metres(*network.junctions.loc[junctions, ["lon", "lat"]].to_numpy(float).T, lon, lat))
+    lons, lats = network.junctions.loc[junctions, ["lon", "lat"]].to_numpy(float).T
+    away_m = abs(metres(lons, lats, lon, lat))
     if np.isnan(away_m).all():
         raise InputError(f"This network has no positions. Give the {what}'s id.")
     nearest = int(np.nanargmin(away_m))

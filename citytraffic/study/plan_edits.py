@@ -8,6 +8,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -150,7 +151,7 @@ def use_plans(
         plans = plans.signals
     elif isinstance(plans, pd.DataFrame | str | os.PathLike):
         plans = read_signals(plans, scenario.network, scenario.signals)
-    given = list(plans) if isinstance(plans, Iterable) else [plans]
+    given: list[Any] = list(plans) if isinstance(plans, Iterable) else [plans]
     if not all(isinstance(plan, SignalPlan) for plan in given):
         raise InputError("use_plans takes a scenario, a list of SignalPlan, a table or a file's name.")
     return period.switch(scenario, given)
@@ -213,7 +214,8 @@ def _in_words(network: Network, phase: Phase) -> str:
         turns.setdefault(arc, []).append(f"{turn} (yields)" if movement in phase.yielding else turn)
     names = network.arcs["name"]
     return "; ".join(
-        f"{names.iloc[arc] or names.index[arc]} {headings[arc]}".strip() + f": {', '.join(own)}"
+        f"{names.iloc[arc] or names.index[arc]} {headings[arc]}".strip()
+        + f": {', '.join(dict.fromkeys(own))}"
         for arc, own in turns.items()
     )
 
@@ -248,7 +250,7 @@ def _retimed(
                 f"its greens and clearances make a cycle of {fixed_s:g} s, not {cycle_s:g} s", plan.controller
             )
         if cycle_s < fixed_s + sum(least) - 1e-9:
-            cause = f"its clearances and shortest greens need a cycle of {fixed_s + sum(least):g} s, not {cycle_s:g} s"
+            cause = f"its shortest possible cycle is {fixed_s + sum(least):g} s, not {cycle_s:g} s"
             raise PlanError(cause, plan.controller)
         seconds |= zip(free, _shared(cycle_s - fixed_s, list(weights.values()), least), strict=True)
     for number, green_s in seconds.items():
@@ -313,7 +315,7 @@ def _stops(network: Network, rows: Ints, speed_kmh: float | None) -> dict[str, t
 
 
 def _green_begins_s(plan: SignalPlan, movements: list[str]) -> float:
-    """When in the cycle the longest green begins that lets traffic through all the movements, or the first."""
+    """When in the cycle the longest green for all the movements begins, or else that for the first."""
     green = [set(movements) <= set(phase.movements) for phase in plan.phases]
     if not any(green):
         green = [movements[0] in phase.movements for phase in plan.phases]

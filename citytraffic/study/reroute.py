@@ -14,7 +14,16 @@ from citytraffic.model.demand import Demand, Paths
 from citytraffic.model.network import Network
 from citytraffic.model.scenario import Scenario
 from citytraffic.model.signals import plans_at
-from citytraffic.study.legs import TRACE_VPH, Flows, Legs, known_legs, passes, some_paths, traced_legs
+from citytraffic.study.legs import (
+    TRACE_VPH,
+    Flows,
+    Legs,
+    known_legs,
+    passes,
+    shortened,
+    some_paths,
+    traced_legs,
+)
 from citytraffic.study.periods import Period
 from citytraffic.study.trip_ends import open_ends
 
@@ -26,8 +35,14 @@ _NOTICE_S = 180.0
 _REACHES_M = (1_000.0, 4_000.0, 16_000.0)
 #: Drivers switch a part at a time, so that later ones see the traffic on the detours.
 _ROUNDS = 20
-#: Nobody changes their route for less.
-_WORTH_S = 1.0
+#: Then each part chooses again, with all the others on the road.
+_PASSES = 3
+#: A leg that takes this much longer than it needs is cut shorter, up to so many times.
+_WANDER_S, _CUTS = 10.0, 6
+#: The mean wait in an hour's queue for each unit of overload, and the load at which queues start to grow.
+_OVERLOAD_S, _FULL = 1800.0, 0.95
+#: Nobody changes their route to gain less than the first time, and everybody does for the second.
+_WORTH_S, _SURE_S = 1.0, 30.0
 
 
 def rerouted(before: Scenario, after: Scenario, marked: Bools, period: Period) -> Demand:
@@ -78,8 +93,8 @@ def _choose_again(
     before: Scenario, after: Scenario, time_s: float, old: Flows, marked: Bools, closed: Bools
 ) -> tuple[Flows, float]:
     """The new flows, and the veh/h that have no way round."""
-    network = after.network
-    legs, origin, destination = _affected(network, after.demand.paths, old, marked, closed)
+    network, usual = after.network, _router(before, time_s)
+    legs, origin, destination = _affected(usual, after.demand.paths, old, marked, closed)
     if not len(legs.paths):
         return old, 0.0
     routable, blocked = origin >= 0, passes(legs.paths, closed & marked)
@@ -92,40 +107,57 @@ def _choose_again(
     origin, destination, blocked = origin[free], destination[free], blocked[free]
     taken = paths.movements(network)
 
-    def own_cost_s(router: Router, flow_vph: Floats) -> Floats:
-        return np.add.reduceat(np.append(router.cost_s(flow_vph), 0)[taken], paths.start[:-1])
-
     # No driver is on the very best route, so only what the change adds to their regret makes them switch.
     habit_s = np.full(len(paths), -np.inf)
     if not blocked.all():
-        router = _router(before, time_s)
-        best_s, _ = _best(router, origin[~blocked], destination[~blocked], old.turning)
-        habit_s[~blocked] = own_cost_s(router, old.turning)[~blocked] - best_s + _WORTH_S
+        best_s, _ = _best(usual, origin[~blocked], destination[~blocked], old.turning)
+        habit_s[~blocked] = _cost_s(usual, paths, taken, old.turning)[~blocked] - best_s + _WORTH_S
 
     router, new = _router(after, time_s), Flows(*(values.copy() for values in old))
     new.add(network, some_paths(paths, paths.flow_vph * blocked), -1)
-    for part in _rounds(origin, paths.flow_vph):
+    rounds = [part for part in _rounds(origin, paths.flow_vph) if part.any()]
+    moves: list[list[tuple[Paths, int]]] = [[] for _ in rounds]
+    for k, part in list(enumerate(rounds)) * _PASSES:
+        for moved, sign in moves[k]:
+            new.add(network, moved, -sign)
         now, turning = np.flatnonzero(part), np.maximum(new.turning, 0)
-        if len(now):
-            best_s, best = _best(router, origin[now], destination[now], turning)
-            switching = np.zeros(len(paths))
-            switching[now] = part[now] * (own_cost_s(router, turning)[now] - best_s > habit_s[now])
-            new.add(network, some_paths(paths, switching * ~blocked), -1)
-            new.add(network, some_paths(best, switching[now]))
+        best_s, best = _best(router, origin[now], destination[now], turning)
+        switching = np.zeros(len(paths))
+        gain_s = _cost_s(router, paths, taken, turning)[now] - best_s - habit_s[now]
+        switching[now] = part[now] * np.clip(gain_s / _SURE_S, 0, 1)
+        moves[k] = [(some_paths(paths, switching * ~blocked), -1), (some_paths(best, switching[now]), 1)]
+        for moved, sign in moves[k]:
+            new.add(network, moved, sign)
     return new, stranded_vph
 
 
 def _affected(
-    network: Network, paths: Paths | None, flows: Flows, marked: Bools, closed: Bools
+    usual: Router, paths: Paths | None, flows: Flows, marked: Bools, closed: Bools
 ) -> tuple[Legs, Ints, Ints]:
     """The legs that pass the marked arcs, and the arcs between which each can still drive."""
+    network = usual.network
     known = known_legs(network, paths, flows, marked)
     for reach_m in _REACHES_M:
         legs = known or traced_legs(network, flows, marked, reach_m)
         origin, destination = open_ends(network, legs, closed)
         if ((origin >= 0) | (legs.starts_trip & legs.ends_trip)).all():
             break
+    # Some legs are not the best way between their ends. A new route would straighten them, and credit that
+    # to the change, so they keep their outer parts.
+    for _ in range(_CUTS if len(legs.paths) else 0):
+        own_s = _cost_s(usual, legs.paths, legs.paths.movements(network), flows.turning)
+        best_s, _ = _best(usual, legs.paths.origin, legs.paths.destination, flows.turning)
+        wanders = np.isfinite(best_s) & (own_s > best_s + _WANDER_S)
+        short = shortened(legs, marked, wanders)
+        first, last = open_ends(network, short, closed)
+        cut = wanders & (first >= 0)
+        legs = shortened(legs, marked, cut)
+        origin, destination = np.where(cut, first, origin), np.where(cut, last, destination)
     return legs, origin, destination
+
+
+def _cost_s(router: Router, paths: Paths, taken: Ints, turning_vph: Floats) -> Floats:
+    return np.add.reduceat(np.append(router.cost_s(turning_vph), 0)[taken], paths.start[:-1])
 
 
 def _rounds(origin: Ints, flow_vph: Floats) -> Floats:
@@ -163,13 +195,20 @@ def _router(scenario: Scenario, time_s: float) -> Router:
         )
         network = replace(network, arcs=arcs, movements=movements)
     plans = plans_at(scenario.signals, max(time_s, scenario.start_s))
-    return Router(network, plans.values(), open_share == 0)
+    return _QueueRouter(network, plans.values(), open_share == 0)
+
+
+class _QueueRouter(Router):
+    """Diverted traffic cannot travel at another time, so it must feel the whole queue of a full road."""
+
+    def cost_s(self, flow_vph: Floats) -> Floats:
+        return super().cost_s(flow_vph) + _OVERLOAD_S * np.maximum(self.load(flow_vph) - _FULL, 0)
 
 
 def _set_preferences(
     network: Network, old: Flows, new: Flows, closed: Bools, inflow: Floats, exits: Floats, share: Floats
 ) -> None:
-    """Write one period's figures for the arcs whose traffic changed. The others keep theirs to the last bit."""
+    """Write one period's figures for the arcs whose traffic changed. The others keep theirs exactly."""
     size, i = len(closed), network.from_row
     entering, leaving, turning = (np.where(values > TRACE_VPH, values, 0) for values in new)
     moved = abs(new.entering - old.entering) > TRACE_VPH / 1000

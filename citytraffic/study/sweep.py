@@ -51,13 +51,13 @@ def sweep(
         Any `concurrent.futures.Executor`, such as a Dask client's `get_executor()`. It is left running. By
         default, a thread for each core.
     progress
-        Whether to show a bar in a terminal or a notebook, or a function to call with the fraction that is done.
+        Whether to show a bar in a terminal or notebook, or a function to call with the fraction done.
 
     Returns
     -------
     pandas.DataFrame
         A row for each variant, in the order given: its name or arguments, the network's figures, and `error`.
-        A variant that failed has its message there, and no figures. Ctrl-C keeps the rows that are finished.
+        A variant that failed has its message there, and no figures. Ctrl-C keeps the finished rows.
     """
     labels, jobs = _jobs(variants, grid)
     duration = None if duration is None else check_duration(duration)
