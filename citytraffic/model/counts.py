@@ -1,4 +1,4 @@
-"""Traffic counts as they were surveyed, and their comparison with a run."""
+"""Traffic counts and trips as they were surveyed, and the comparison of counts with a run."""
 
 from __future__ import annotations
 
@@ -75,6 +75,23 @@ class Survey:
     def place(self, count: Any, *, cell: bool = True) -> str:
         """The file and the cell, or the row, of a row of the table."""
         return self.sheets[count.sheet].place(count.row, count.column if cell else None)
+
+
+class Trip(NamedTuple):
+    """A row of a table of trips: an `origin` and a `destination`, or else the `steps` of a route.
+
+    `kind` says whether the steps are ids of "nodes" or "arcs", and is "" if the file does not. Without
+    times, `start_s` and `end_s` are -1 and `vehicles` are those of an hour.
+    """
+
+    place: str
+    vehicles: float
+    start_s: float = -1.0
+    end_s: float = -1.0
+    origin: Site = Site()
+    destination: Site = Site()
+    steps: tuple[str, ...] = ()
+    kind: str = ""
 
 
 def count_label(heading: float, turn: str) -> str:

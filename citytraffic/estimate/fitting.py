@@ -1,0 +1,130 @@
+"""Demand and signal plans that reproduce some counts, and that the roads can carry."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from citytraffic.estimate.balance import Balancer, arc_sums, flow_of, parts_of
+from citytraffic.estimate.counted import Counted
+from citytraffic.estimate.expectation import expect
+from citytraffic.estimate.routing import Router
+from citytraffic.estimate.timing import Timer
+from citytraffic.estimate.widening import widened, widening_notes, with_room
+from citytraffic.model.arrays import Bools, Floats, ratio, total_by
+from citytraffic.model.counts import Note
+from citytraffic.model.demand import SOURCES, Demand
+from citytraffic.model.network import Network
+from citytraffic.model.scenario import Scenario
+
+#: Flows that were not counted are kept under this part of their capacity.
+_LOAD = 0.85
+_ROUNDS = 4
+#: An approach that has only shares is given at least this flow, so that they take effect.
+_LEAST_VPH = 20.0
+
+
+def fit_counts(scenario: Scenario, counted: Counted, notes: list[Note], *, retime: bool) -> Scenario:
+    """The scenario with its demand fitted. Lanes that had to be added are listed in `notes`."""
+    network, plans, measures = scenario.network, scenario.signals, counted.measures
+    moves = len(network.movements)
+    estimate = flow_of(network, scenario.demand, scenario.demand.period_at(scenario.start_s))
+    values = _volumes(network, estimate, counted)
+    design = _busiest_hour(values, counted.edges_s)
+    expected, variance = expect(network, estimate, measures, design)
+
+    onto, off = arc_sums(network)
+    seen = measures.sum(axis=0) > 0
+    balancer, most = Balancer(network, measures), np.full(len(seen), np.inf)
+    flow = balancer.fit(expected, variance, design, most)
+    if retime:
+        network = with_room(network, np.maximum(onto @ (flow * seen), off @ (flow * seen)))
+    timer = Timer(network)
+    for _ in range(_ROUNDS):
+        turning = flow[:moves]
+        if retime:
+            plans = timer.plans(turning, offsets=False)
+        load = Router(network, plans).load(turning)
+        most = np.minimum(most, _limits(network, flow, load, seen))
+        wider = widened(network, scenario.network, turning, load, seen[:moves]) if retime else network
+        if wider is network and (flow <= most * 1.03 + 1).all():
+            break
+        if wider is not network:
+            network, timer = wider, Timer(wider)
+        flow = balancer.fit(expected, variance, design, most)
+    if retime:
+        plans = timer.plans(flow[:moves])
+    notes += widening_notes(scenario.network, network)
+
+    flows = [flow]
+    if len(values) > 1 or not np.allclose(values[0], design):
+        balancer, levels = Balancer(network, measures), ratio(values.sum(axis=1), design.sum(), 1.0)
+        flows = [
+            balancer.fit(flow * level, variance, own, most * max(level, 1))
+            for own, level in zip(values, levels, strict=True)
+        ]
+    # A trace of the usual flow gives its preferences to an arc that is empty in some period.
+    turning, _, leaving = parts_of(network, np.array(flows) + 1e-6 * flow)
+    entering = parts_of(network, np.array(flows))[1]
+    edges = counted.edges_s
+    demand = Demand.from_flows(
+        network,
+        entering,
+        leaving,
+        turning,
+        source=_sources(network, counted, estimate, flow),
+        start_s=[0.0] if edges is None else edges[:-1],
+        filled=True,
+        description=f"Demand is fitted to {counted.description}. Elsewhere it is an estimate.",
+    )
+    clock = {} if edges is None else {"start_s": edges[0], "duration_s": edges[-1] - edges[0]}
+    return replace(scenario, network=network, demand=demand, signals=plans, counts=counted.table, **clock)
+
+
+def _volumes(network: Network, estimate: Floats, counted: Counted) -> Floats:
+    """[period, count] in veh/h. A share is of the flow that the other counts, or else the estimate, imply."""
+    values, share = counted.values.copy(), np.diff(counted.approaches.indptr) > 0
+    if not share.any():
+        return values
+    flow, level = estimate, np.ones(len(values))
+    if not share.all():
+        measures, mean = counted.measures[np.flatnonzero(~share)], values[:, ~share].mean(axis=0)
+        expected, variance = expect(network, estimate, measures, mean)
+        flow = Balancer(network, measures).fit(expected, variance, mean, np.full(len(estimate), np.inf))
+        level = ratio(values[:, ~share].sum(axis=1), mean.sum(), 1.0)
+    values[:, share] *= level[:, None] * np.maximum(counted.approaches @ flow, _LEAST_VPH)[share]
+    return values
+
+
+def _busiest_hour(values: Floats, edges_s: Floats | None) -> Floats:
+    """The mean of each count over the busiest hour, for which the lanes and signals must do."""
+    if edges_s is None:
+        return values[0]
+    starts = np.minimum(edges_s[:-1], max(edges_s[0], edges_s[-1] - 3600))[:, None]
+    weights = np.diff(np.clip(edges_s, starts, starts + 3600))
+    weights /= weights.sum(axis=1, keepdims=True)
+    return weights[(weights @ values.sum(axis=1)).argmax()] @ values
+
+
+def _limits(network: Network, flow: Floats, load: Floats, seen: Bools) -> Floats:
+    """The most of each flow that was not counted, where it is overloaded now."""
+    onto, off = arc_sums(network)
+    arc_load = onto @ flow / network.diagram.capacity_vph
+    # An arc must still take in what was counted at its end.
+    arc_load *= np.minimum(1, ratio(_LOAD * network.diagram.capacity_vph, off @ (flow * seen), 1)) ** 8
+    load = np.concatenate((load, arc_load, np.zeros(len(arc_load))))
+    return np.where((load > _LOAD) & ~seen, flow * _LOAD / np.maximum(load, _LOAD), np.inf)
+
+
+def _sources(network: Network, counted: Counted, estimate: Floats, flow: Floats) -> Floats:
+    """A movement is "fitted" if the counts moved its approach's flow or preferences, else "estimated"."""
+    i, size = network.from_row, len(network.arcs)
+    old, new = (parts_of(network, z)[0] for z in (estimate, flow))
+    was, now = total_by(i, old, size), total_by(i, new, size)
+    turned = np.abs(ratio(old, was[i]) - ratio(new, now[i])) * np.minimum(was, now)[i]
+    moved = total_by(i, turned, size) + np.abs(now - was) > 0.1 * was + 10
+    on_road = counted.measures[np.flatnonzero(counted.table.drop_duplicates("count")["kind"] == "road")]
+    seen = (counted.measures.sum(axis=0) > 0)[: len(i)]
+    turn = seen & (counted.measures.sum(axis=0) > on_road.sum(axis=0))[: len(i)]
+    return np.select([turn, (moved | (total_by(i, seen, size) > 0))[i]], SOURCES[:2], SOURCES[2])
