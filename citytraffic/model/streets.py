@@ -172,9 +172,12 @@ def _degrees(heading: str | float) -> float:
 
 
 class _Drives:
-    """The most direct drive from each arc of a street to each other one, without turning round."""
+    """The most direct drive from each arc of a street to each other one, without turning round.
 
-    def __init__(self, network: Network, street: str) -> None:
+    A drive may also begin or end on the arcs in `also`.
+    """
+
+    def __init__(self, network: Network, street: str, also: Bools | bool = False) -> None:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import dijkstra
 
@@ -186,13 +189,13 @@ class _Drives:
             ends = i[keep].astype(np.int32), j[keep].astype(np.int32)
             return csr_array((cost[keep], ends), shape=(len(own), len(own)))
 
-        self.rows = rows = np.flatnonzero(own)
+        self.rows = rows = np.flatnonzero(own | also)
         off_street = graph(np.where(own[j], 1e-6, length[j]), usable)
         near = np.isfinite(dijkstra(off_street, indices=rows, min_only=True, limit=_GAP_M))
         nearby = graph(length[j] * np.where(own[j], 1, 5), usable & near[i] & near[j])
         cost, self._before = dijkstra(nearby, indices=rows, return_predecessors=True)
         #: [first, last], by their places in `rows`
-        self.cost = cost[:, rows] + length[rows, None]
+        self.cost = cost[:, rows] + (length * np.where(own, 1, 5))[rows, None]
 
     def shortest(self, among: Bools) -> Ints:
         """The arc rows of the most direct of some drives."""
@@ -229,7 +232,9 @@ def _between(network: Network, street: str, ends: Sequence[str]) -> list[Ints]:
     """The drive along a street from one cross street to another, and the drive back, where they exist."""
     if isinstance(ends, str) or len(ends) != 2:
         raise InputError(f"between takes two cross streets or junction ids, not {ends!r}.")
-    drives, own = _Drives(network, street), street_junctions(network, street)
+    own = street_junctions(network, street)
+    bridging = network.arcs[["from_junction", "to_junction"]].isin(own).all(axis=1).to_numpy()
+    drives = _Drives(network, street, bridging & (network.arcs["length_m"] < _GAP_M).to_numpy())
     arcs = network.arcs.iloc[drives.rows]
     a, b = (
         own & ({end} if end in network.junctions.index else street_junctions(network, end)) for end in ends

@@ -240,7 +240,7 @@ def _retimed(
         weights = (
             {n: phases[n].duration_s for n in free}
             if splits is None
-            else _by_phase(plan, greens, list(splits), "splits")
+            else _by_phase(plan, greens, splits, "splits")
         )
         least = [
             0.1 if splits is not None else max(0.1, min(phases[n].min_s, phases[n].duration_s)) for n in free
@@ -266,7 +266,7 @@ def _by_phase(
     plan: SignalPlan, greens: list[int], values: Sequence[float] | Mapping[int, float], name: str
 ) -> dict[int, float]:
     """A positive number for each of some green phases."""
-    if not isinstance(values, Mapping):
+    if name == "splits" or not isinstance(values, Mapping):
         if np.ndim(values) != 1 or len(values) != len(greens):
             cause = f"{name} needs a list with a number for each of its {len(greens)} green phases"
             raise PlanError(cause, plan.controller)

@@ -171,7 +171,7 @@ def _table(labels: pd.DataFrame, rows: list[Mapping[str, Any]]) -> pd.DataFrame:
             "%d of %d variants have no result: see the column 'error'. The first: %s",
             *(len(errors), len(rows), errors[0]),
         )
-    return labels.join(figures, rsuffix="_measured")
+    return pd.concat([labels, figures.rename(columns={name: f"{name}_measured" for name in labels})], axis=1)
 
 
 def _cores() -> int:
