@@ -20,6 +20,8 @@ _MAX_VALUES = 40_000_000
 _MAX_FRAMES = 5_000
 #: Speed is stored in this many steps from free flow to standstill. The page's script has the same number.
 _SLOWNESS_STEPS = 100
+#: With minute frames, these weights leave at most a tenth of the swing of any cycle from 60 to 150 s.
+_SMOOTHING = np.array([1, 4, 6, 4, 1]) / 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +32,8 @@ class Film:
     ----------
     window_s
         [frame]: the time that each frame is a mean of, which is longer than the frame where it is smoothed.
-    delayed
-        [frame]: vehicle-hours lost per hour, over the whole network.
+    vehicles
+        [frame]: how many are on the roads.
     packed
         [frame, 2, cell] bytes, each as its change since the frame before: the square root of the density per
         lane as a part of `jam_per_lane`, in 255ths, and the part of the free speed that is lost.
@@ -39,7 +41,7 @@ class Film:
 
     edges_s: Floats
     window_s: Floats
-    delayed: Floats
+    vehicles: Floats
     packed: str
 
 
@@ -117,13 +119,16 @@ def _means(result: Result, cuts: Ints) -> Iterator[tuple[float, Floats, Floats]]
     length_s, shown = np.diff(edges), edges[cuts]
     shown_s = np.diff(shown)
     smooth = beats(result.scenario, shown_s)
+    # Smoothing stays within a stretch of such frames, and leaves a period in fine steps sharp.
+    stretch = np.cumsum(~smooth | np.append(True, ~smooth[:-1]))
+    reach = len(_SMOOTHING) // 2
     for k in range(len(shown_s)):
-        # Half of each neighbour is added: weights of 1, 2, 1 leave under a sixth of the beat.
-        first = k - 1 if smooth[k] and k > 0 and smooth[k - 1] else k
-        last = k + 1 if smooth[k] and k + 1 < len(shown_s) and smooth[k + 1] else k
-        rows = np.arange(cuts[first], cuts[last + 1])
-        own = (rows >= cuts[k]) & (rows < cuts[k + 1])
-        seconds = length_s[rows] * np.where(own, 1, 0.5)
+        first = max(k - reach, int(np.searchsorted(stretch, stretch[k])))
+        last = min(k + reach, int(np.searchsorted(stretch, stretch[k], "right")) - 1)
+        parts = np.repeat(
+            _SMOOTHING[first - k + reach : last - k + reach + 1], np.diff(cuts[first : last + 2])
+        )
+        seconds = length_s[cuts[first] : cuts[last + 1]] * parts
         weights = (seconds / seconds.sum()).astype(np.float32)
         density, flow = (
             np.einsum("f,fc->c", weights, values[cuts[first] : cuts[last + 1]])
@@ -138,13 +143,13 @@ def _pack(result: Result, cuts: Ints) -> Film:
     full = (cell_lanes(scenario) * jam_per_lane(scenario)).astype(np.float32)
     free_kmh = arcs["speed_kmh"].to_numpy(np.float32)[cells.arc]
     levels = np.empty((len(cuts) - 1, 2, len(cells)), np.uint8)
-    window_s, delayed = np.empty((2, len(levels)))
+    window_s, vehicles = np.empty((2, len(levels)))
     for k, (seconds, density, flow) in enumerate(_means(result, cuts)):
         density = np.maximum(density, 1e-12)
         held = np.maximum(density - flow / free_kmh, 0)
         levels[k, 0] = np.rint(255 * np.sqrt(np.minimum(density / full, 1)))
         levels[k, 1] = np.rint(_SLOWNESS_STEPS * np.minimum(held / density, 1)) * (levels[k, 0] > 0)
-        window_s[k], delayed[k] = seconds, held.sum() * cells.size_m / 1000
+        window_s[k], vehicles[k] = seconds, density.sum() * cells.size_m / 1000
     levels[1:] = np.diff(levels, axis=0)
     # Changes are mostly runs of zeros, which run-length coding packs as well as a full search, and faster.
-    return Film(frames.edges_s[cuts], window_s, delayed, pack_bytes(levels.tobytes(), zlib.Z_RLE))
+    return Film(frames.edges_s[cuts], window_s, vehicles, pack_bytes(levels.tobytes(), zlib.Z_RLE))

@@ -131,5 +131,8 @@ def _diagram(network: Network, tail: Ints, head: Ints) -> Floats:
     distance[apart] = distance[~apart].max()
     found = nx.kamada_kawai_layout(graph, dist={i: dict(enumerate(row)) for i, row in enumerate(distance)})
     xy = np.array([found[node] for node in graph])
+    east = (xy[head[0]] - xy[tail[0]]) @ [1, 1j]
+    turned = xy @ [1, 1j] * np.exp(-1j * np.angle(east))  # so that the first arc runs left to right
+    xy = np.column_stack((turned.real, turned.imag))
     scale = length_m.sum() / max(np.hypot(*(xy[tail] - xy[head]).T).sum(), 1e-9)
     return np.degrees(xy * scale / EARTH_RADIUS_M)

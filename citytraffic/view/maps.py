@@ -51,7 +51,7 @@ def explore(
     folium.Map
         Show it in a notebook, add folium layers to it, or write it with `.save("map.html")`.
     """
-    from citytraffic.view.page import head, offline_map
+    from citytraffic.view.page import offline_head, offline_map
 
     if theme not in THEMES:
         raise InputError(f"The theme is 'dark' or 'light', not {theme!r}.")
@@ -73,11 +73,12 @@ def explore(
     }
     if isinstance(result, Result):
         page_bytes = min(max(_BYTES_PER_ARC * len(layout.lines), _PAGE_BYTES[0]), _PAGE_BYTES[1])
-        film = make_film(result, max(page_bytes - len(head()) - len(options["data"]), _MIN_FILM_BYTES))
+        room = page_bytes - len(offline_head().render()) - len(options["data"])
+        film = make_film(result, max(room, _MIN_FILM_BYTES))
         options["film"] = {
             "edges": film.edges_s.tolist(),
             "windows": numbers(film.window_s),
-            "delayed": numbers(film.delayed, 3),
+            "vehicles": numbers(film.vehicles, 4),
             "jam": jam_per_lane(scenario),
             "fine": fine_frames(film.edges_s).tolist(),
             "recorded": len(result.frames.edges_s) - 1,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import hashlib
 import html
 import json
 import re
@@ -61,7 +62,7 @@ class _Traffic(MacroElement):
         moved = self.view != _view(parent)
         options = json.dumps(self.options | {"moved": moved}).replace("<", "\\u003c")
         # Under one name, so that several maps in one figure share a copy.
-        figure.header.add_child(_Verbatim(head()), name="citytraffic", index=1)
+        figure.header.add_child(offline_head(), name="citytraffic", index=1)
         figure.html.add_child(
             _Verbatim(f"<noscript>{self.fallback}</noscript>"), name=self.get_name(), index=0
         )
@@ -88,6 +89,8 @@ def offline_map(title: str, about: list[str], options: dict[str, Any]) -> folium
         font_size="13px",
     )
     page.default_js, page.default_css, page.glyphicons_css = [], [], ""
+    # Folium's ids are random, and the same run should give the same file.
+    page._id = hashlib.sha256(json.dumps(options).encode()).hexdigest()[:32]
     figure: Any = page.get_root()
     figure.title, figure.height = html.escape(title), _NOTEBOOK_HEIGHT
     lines = [*about, "Open this file in a web browser, with JavaScript on, to see the map."]
@@ -96,9 +99,13 @@ def offline_map(title: str, about: list[str], options: dict[str, Any]) -> folium
     return page
 
 
-@cache
-def head() -> str:
+def offline_head() -> Element:
     """Leaflet with its images, and our own scripts and styles."""
+    return _Verbatim(_head())
+
+
+@cache
+def _head() -> str:
     folder = Path(leaflet.BASE_DIR)
 
     def image(name: str) -> str:

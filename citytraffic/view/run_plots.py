@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 
 from citytraffic.model.arrays import Floats, Ints
 from citytraffic.model.checks import InputError
+from citytraffic.model.counts import GOOD_GEH
 from citytraffic.model.result import Result
 from citytraffic.model.signals import plans_at
 from citytraffic.model.streets import street_arcs
 from citytraffic.view import figure as fig
 from citytraffic.view import names
 from citytraffic.view.film import mean_frames
-from citytraffic.view.story import GOOD_GEH, POOR_GEH
+from citytraffic.view.story import POOR_GEH
 
 _QUEUES_SHOWN = 5
 _MAX_QUEUES = 30

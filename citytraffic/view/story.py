@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from citytraffic.model.arrays import Floats, Ints, total_by
+from citytraffic.model.counts import GOOD_GEH
 from citytraffic.model.result import Result
 from citytraffic.model.scenario import Scenario
 from citytraffic.view.film import jam_per_lane
@@ -16,8 +17,6 @@ from citytraffic.view.layout import Layout
 from citytraffic.view.packing import numbers, texts
 from citytraffic.view.tables import points
 
-#: The usual bar for a simulated flow that matches its count.
-GOOD_GEH = 5.0
 POOR_GEH = 10.0
 _LISTED = 5
 
@@ -220,8 +219,8 @@ def _fit_layer(result: Result, layout: Layout) -> list[dict[str, Any]]:
             ],
             "kind": np.digitize(geh, (GOOD_GEH, POOR_GEH)).tolist(),
             "title": texts(fit["name"]),
-            "arc": network.arc_rows(fit["from_arc"]).tolist(),
-            "turn": texts(fit["movement"].map(network.movements["turn"])),
+            "junction": network.junctions.index.get_indexer(fit["junction"]).tolist(),
+            "label": texts(fit["label"]),
             "counted": numbers(fit["counted_vph"]),
             "simulated": numbers(fit["simulated_vph"]),
             "geh": numbers(geh),

@@ -25,7 +25,7 @@ function courseChart(app, label, unit, values) {
     el(
       "div",
       {},
-      el("span", {}, label, el("small", {}, ` peak ${number(top)}`)),
+      el("span", {}, label, el("small", {}, ` ${number(Math.min(...values))} to ${number(top)}`)),
       el("span", {}, now, ` ${unit}`),
     ),
     svg(

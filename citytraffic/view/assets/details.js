@@ -231,21 +231,23 @@ function marksCard(app, layer, marks) {
   const rows = [...marks]
     .sort((j, k) => j - k)
     .map((k) => [
-      `${app.roads.heading(layer.arc[k])} ${TURN_WORDS[layer.turn[k]] ?? "road"}`,
+      layer.label[k] || "Whole road",
       number(layer.counted[k], 0),
       number(layer.simulated[k], 0),
       [`${layer.geh[k]?.toFixed(1) ?? "–"} `, markIcon(kind(k))],
     ]);
-  const junction = app.roads.arcs.head[layer.arc[marks[0]]];
+  const junction = layer.junction[marks[0]];
   const nodes = [
-    el("h2", {}, layer.title[marks[0]] ? named(layer.title[marks[0]]) : app.roads.junctionName(junction)),
+    el("h2", {}, junction < 0 ? named(layer.title[marks[0]]) : app.roads.junctionName(junction)),
     section(layer.name, "vehicles per hour"),
     tableOf(["", "count", "model", "GEH"], rows),
-    el(
-      "p",
-      { class: "ct-links" },
-      link(() => app.select({ junction }), "Turns and lights here"),
-    ),
+    el("p", { class: "ct-note" }, "NBL is northbound traffic that turns left; T is through and R is right."),
+    junction >= 0 &&
+      el(
+        "p",
+        { class: "ct-links" },
+        link(() => app.select({ junction }), "Turns and lights here"),
+      ),
   ];
   return { nodes, ticks: [] };
 }

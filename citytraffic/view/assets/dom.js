@@ -65,15 +65,14 @@ function bisect(sorted, value) {
 
 function number(value, decimals = Math.abs(value) >= 100 ? 0 : 1) {
   if (value == null) return "–";
-  const small = decimals > 0 && Math.abs(value) < 0.95 && Math.abs(value) >= 0.005;
-  const digits = small ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: decimals };
+  const digits = { maximumFractionDigits: decimals && Math.abs(value) < 1 ? 2 : decimals };
   return value.toLocaleString("en", digits).replace(/^-0$/, "0").replace("-", "−");
 }
 
 const signed = (value, decimals) =>
   (value > 0 && number(value, decimals) !== "0" ? "+" : "") + number(value, decimals);
 const duration = (s) =>
-  s >= 5400 ? `${number(s / 3600)} h` : s >= 120 ? `${number(s / 60)} min` : `${number(s)} s`;
+  s >= 5400 ? `${number(s / 3600)} h` : s >= 120 ? `${number(s / 60, 0)} min` : `${number(s)} s`;
 
 function clockTime(s, withSeconds = true) {
   const whole = Math.floor(s + 1e-6);

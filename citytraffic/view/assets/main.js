@@ -38,7 +38,8 @@ class App {
     this.addButtons();
     this.listen();
     // A view that the user set through folium stays.
-    if (!options.moved) this.showAll();
+    this.keepView = options.moved;
+    if (!this.keepView) this.showAll();
     this.layer.addTo(map);
     this.player.tick();
   }
@@ -120,9 +121,10 @@ class App {
 
   listen() {
     const { map, container } = this;
-    // The user's own layers and the cards keep their clicks.
-    const ours = (event) =>
-      !event.originalEvent.target.closest(".leaflet-interactive, .leaflet-control, .leaflet-popup, .ct-card");
+    // The user's own layers and the cards keep their clicks, even a button that its click has just removed.
+    const ours = ({ originalEvent: { target } }) =>
+      target.isConnected &&
+      !target.closest(".leaflet-interactive, .leaflet-control, .leaflet-popup, .ct-card");
     map.on("click", (event) => ours(event) && this.select(this.layer.pick(event.containerPoint)));
     map.on(
       "mousemove",
@@ -141,7 +143,7 @@ class App {
       if (sized || !container.clientWidth) return;
       sized = true;
       this.panel.fold(container.clientWidth < NARROW_PX);
-      if (!this.options.moved) this.showAll();
+      if (!this.keepView) this.showAll();
     });
     for (const node of [container, this.player.node]) observer.observe(node);
     document.addEventListener("keydown", (event) => {
@@ -172,11 +174,11 @@ class App {
   }
 }
 
-/** The map opens on something worth seeing: the period in fine steps, or else the worst moment. */
+/** The map opens on something worth seeing: the period in fine steps, or else the busiest moment. */
 function openingTime(film) {
   if (film.fine.length) return film.middles[film.fine[0]];
-  const worst = Math.max(...film.delayed);
-  return film.middles[film.delayed.findIndex((value) => value >= 0.95 * worst)];
+  const most = Math.max(...film.vehicles);
+  return film.middles[film.vehicles.findIndex((value) => value >= 0.98 * most)];
 }
 
 function applyTheme(container, name, theme) {

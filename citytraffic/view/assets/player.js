@@ -41,8 +41,8 @@ class Player {
     const { app } = this,
       { film } = app;
     const x = (time) => (1000 * (time - film.start)) / (film.end - film.start),
-      top = Math.max(...film.delayed, 1e-9);
-    const curve = areaPath(film, film.delayed, x, (value) => 24 - (22 * value) / top);
+      top = Math.max(...film.vehicles, 1e-9);
+    const curve = areaPath(film, film.vehicles, x, (value) => 24 - (22 * value) / top);
     const [fineFrom, fineTo] = [film.edges[film.fine[0]], film.edges[film.fine.at(-1) + 1]];
     this.button = iconButton("play", "Play", () => this.toggle());
     this.clock = el("b", { class: "ct-clock" });
@@ -69,7 +69,7 @@ class Player {
       el("div", { class: "ct-time" }, this.clock, this.window),
       el(
         "div",
-        { class: "ct-track", title: "The curve is the delay in the whole network." },
+        { class: "ct-track", title: "The curve is the number of vehicles on the roads." },
         svg(
           "svg",
           { viewBox: "0 0 1000 24", preserveAspectRatio: "none", "aria-hidden": true },

@@ -1,0 +1,82 @@
+"""The size and speed of a map in headless Chromium, beside a folium GeoJSON layer of one frame of its cells.
+
+python -m benchmarks.map_speed [MAP]
+"""
+
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import folium
+import numpy as np
+import shapely
+
+import citytraffic as ct
+from citytraffic.view.page import offline_head
+from tests.view.chromium import Tab, chromium
+
+SCREEN = (1440, 900)
+#: Calls `step` before each of the browser's frames for three seconds, and gives the frames a second.
+FRAME_RATE = """async (step) => {
+  const frame = () => new Promise(requestAnimationFrame), run = new Function("k", step);
+  const began = await frame();
+  let now = began, count = 0;
+  while (now - began < 3000) { run(count++); now = await frame(); }
+  return (1000 * count) / (now - began);
+}"""
+#: Waits until what has been drawn is on the screen, and gives the seconds since the page was asked for.
+PAINTED = """async () => {
+  for (const _ of [1, 2]) await new Promise(requestAnimationFrame);
+  return performance.now() / 1000;
+}"""
+
+
+def plain_folium(result: ct.Result) -> tuple[folium.Map, str]:
+    """A line for each cell on Leaflet's canvas, and a script that recolours them."""
+    cells, lines = result.scenario.cells, result.arcs.geometry.to_numpy()
+    along = (cells.position[:, None] + np.array([0, 1])) / cells.count[cells.arc, None]
+    ends = shapely.line_interpolate_point(lines[cells.arc, None], along, normalized=True)
+    features = [
+        {"type": "Feature", "properties": {}, "geometry": {"type": "LineString", "coordinates": line}}
+        for line in shapely.get_coordinates(ends).round(6).reshape(-1, 2, 2).tolist()
+    ]
+    page = folium.Map(tiles=None, prefer_canvas=True)
+    page.default_js, page.default_css = [], []
+    page.get_root().header.add_child(offline_head())
+    layer = folium.GeoJson({"type": "FeatureCollection", "features": features}).add_to(page)
+    page.fit_bounds(layer.get_bounds())
+    return page, f"{layer.get_name()}.setStyle({{color: k % 2 ? 'red' : 'blue'}})"
+
+
+def main() -> None:
+    source = sys.argv[1] if len(sys.argv) > 1 else Path(os.environ["CITYTRAFFIC_DATA"], "osm/rome.osm.gz")
+    result = ct.simulate(ct.load(source), 3600)
+    print(f"{len(result.scenario.cells):,} cells, {len(result.frames.edges_s) - 1} frames")
+    ct.explore(result)  # imports folium
+    makers = {
+        "citytraffic": lambda: (ct.explore(result, tiles=False), "if (!k) app.player.toggle()"),
+        "GeoJSON": lambda: plain_folium(result),
+    }
+    rates = []
+    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+        for name, make in makers.items():
+            path, began = Path(folder, f"{name}.html"), time.perf_counter()
+            page, step = make()
+            page.save(path)
+            written_s = time.perf_counter() - began
+            tab = Tab(browser, SCREEN)
+            tab.open(path) if name == "citytraffic" else tab.page.goto(path.as_uri())
+            ready_s = tab.run(PAINTED)
+            rates.append(tab.run(FRAME_RATE, step))
+            tab.context.close()
+            print(
+                f"{name:>11}: {path.stat().st_size / 1e6:5.1f} MB, written in {written_s:.2f} s, "
+                f"ready in {ready_s:.2f} s, {rates[-1]:.1f} frames a second"
+            )
+    print(f"      ratio: {rates[0] / rates[1]:.1f}")
+
+
+if __name__ == "__main__":
+    main()
