@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from typing import Literal
 
@@ -15,12 +16,14 @@ from citytraffic.model.checks import InputError, check_number
 from citytraffic.model.result import Result
 from citytraffic.model.scenario import Scenario, check_duration
 from citytraffic.model.signals import plans_at
+from citytraffic.solver.classical import ClassicalStepper
 from citytraffic.solver.clock import Clock, stable_time_step
 from citytraffic.solver.local import LocalStepper
+from citytraffic.solver.multipath import GlobalStepper
 from citytraffic.solver.record import Recorder
 from citytraffic.solver.stepper import Conditions, Stepper
 
-SCHEMES = ("local",)
+SCHEMES = ("local", "global", "classical")
 #: Sums in float32 stay exact enough over this many steps, and Ctrl-C is heard between them.
 _CHUNK_STEPS = 256
 #: A thread needs this many cells to earn the time that it spends waiting for the others.
@@ -50,14 +53,14 @@ def simulate(
     time_step
         Seconds. By default it comes from the stability condition; one that breaks it is refused.
     dtype
-        The precision of the state. Totals are always summed in float64.
+        The precision of the state. Totals, and the classical scheme's state, are always float64.
     frame_interval
         Seconds that each recorded frame averages over. By default a minute: less for a short run, and more
         for a very long one.
     detail
         `(start, end, step)` in seconds on the scenario's clock: a period to record in finer frames.
     threads
-        By default one, or more for a large network. The result does not depend on it.
+        For the local scheme: by default one, or more for a large network. The result is the same.
     progress
         Called now and then with the fraction that is done.
     """
@@ -69,14 +72,24 @@ def simulate(
     if dtype not in ("float32", "float64", np.float32, np.float64):
         raise InputError(f"The dtype is 'float32' or 'float64', not {dtype!r}.")
     duration = scenario.duration_s if duration is None else check_duration(duration)
-    clock = Clock.choose(scenario.start_s, duration, stable_time_step(scenario), time_step)
-    recorder = Recorder(
-        scenario, clock, clock.frame_edges(len(scenario.cells), frame_interval, detail), dtype
-    )
-    stepper = LocalStepper(scenario, clock, dtype, _threads(scenario, threads))
+    largest_s = stable_time_step(scenario, shared_supply=scheme == "classical")
+    clock = Clock.choose(scenario.start_s, duration, largest_s, time_step)
+    edges = clock.frame_edges(len(scenario.cells), frame_interval, detail)
+    threads = _threads(scenario, threads)
+    stepper: Stepper
+    if scheme == "global":
+        stepper = GlobalStepper(scenario, clock, dtype, edges)
+    elif scheme == "classical":
+        stepper = ClassicalStepper(scenario, clock)
+    else:
+        stepper = LocalStepper(scenario, clock, dtype, threads)
+    recorder = Recorder(scenario, clock, edges, dtype)
     drive(scenario, clock, stepper, recorder, progress)
     frames, totals = recorder.finish(stepper)
-    return Result(scenario, scheme, duration, clock.dt, time.perf_counter() - began, frames, totals)
+    result = Result(scenario, scheme, duration, clock.dt, time.perf_counter() - began, frames, totals)
+    return (
+        replace(result, path_frames=stepper.path_frames()) if isinstance(stepper, GlobalStepper) else result
+    )
 
 
 def drive(

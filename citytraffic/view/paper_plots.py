@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
@@ -27,6 +27,7 @@ _LINES: dict[str, dict[str, Any]] = {
 }
 _DOT_SIZES = {"local": 15, "global": 8, "classical": 5}
 _GREY = "#7b8494"
+_WALLS = "#8ac6d1", "#e6a542", "#e2602f", "#b01f45", "#470f4a"
 
 
 def profiles(results: Results) -> Figure:
@@ -144,12 +145,12 @@ def walls(result: Result) -> Figure:
         f"{scenario.title}: density after {result.duration_s / 60:g} minutes, {result.scheme} scheme"
     )
     panel: Any = figure.add_subplot(projection="3d")
-    scale = ScalarMappable(Normalize(0, 1), "plasma_r")
+    scale = ScalarMappable(Normalize(0, 1), LinearSegmentedColormap.from_list("density", _WALLS))
     colours = scale.to_rgba(height)
     panel.add_collection3d(Poly3DCollection(faces, facecolors=colours, edgecolors=colours, linewidths=0.3))
     low, high = faces.min(axis=(0, 1)), faces.max(axis=(0, 1))
     panel.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(0, 1))
-    panel.set_box_aspect((*(high - low)[:2], (high - low)[0] / 8), zoom=1.55)
+    panel.set_box_aspect((*(high - low)[:2], (high - low)[0] / 5), zoom=1.6)
     panel.view_init(38, -72)
     panel.set_axis_off()
     for wall in panel.collections:
