@@ -126,7 +126,7 @@ def check_path_cells(paths: float, cells: float) -> None:
 
 def _entries(scenario: Scenario) -> Bools:
     """The arcs at whose start traffic can join the network."""
-    enters = scenario.demand.inflow_vph.any(axis=0)
+    enters = scenario.demand.inflow_vph.max(axis=0) > 0
     fed = (edge.arc for edge in scenario.boundaries if edge.side == "start" and edge.density_vpkm != 0)
     enters[scenario.network.arc_rows(fed)] = True
     return enters
@@ -145,7 +145,7 @@ def _typical_inflow_vph(scenario: Scenario) -> Floats:
 def _every_way(scenario: Scenario) -> list[list[int]]:
     network, demand, cells = scenario.network, scenario.demand, scenario.cells
     used = (demand.share * (1 - demand.exit_share[:, network.from_row])).any(axis=0)
-    ends = demand.exit_share.any(axis=0).tolist()
+    ends = (demand.exit_share.max(axis=0) > 0).tolist()
     onward: list[list[int]] = [[] for _ in ends]
     for i, j in zip(network.from_row[used].tolist(), network.to_row[used].tolist(), strict=True):
         onward[i].append(j)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -85,7 +86,12 @@ class GlobalStepper(Roadway):
         self._paths = paths = paths_of(scenario)
         check_paths(scenario, paths)
         check_path_cells(len(paths), scenario.cells.count[paths.arcs].sum())
+        if scenario.demand.paths is not None and (np.ptp(scenario.demand.share, axis=0) > 1e-6).any():
+            logging.getLogger("citytraffic").warning(
+                "The preferences change over time, but the global scheme keeps each origin's mix of paths."
+            )
         segments = Segments.of(scenario)
+        self._driven = paths = _with_leftovers(segments, paths)
         unlisted = np.setdiff1d(paths.destination, segments.source[segments.target == EXIT])
         segments = replace(
             segments,
@@ -113,12 +119,12 @@ class GlobalStepper(Roadway):
     def configure(self, conditions: Conditions) -> None:
         """Also share each origin's vehicles between its paths."""
         super().configure(conditions)
-        self._streams.part[:] = path_parts(self._scenario, self._paths, conditions.period)
+        self._streams.part[: len(self._paths)] = path_parts(self._scenario, self._paths, conditions.period)
 
     def path_frames(self) -> PathFrames:
         """What was kept of the paths' densities."""
         times_s = self._clock.time_s(np.array(list(self._row_of_step)))
-        return PathFrames(path_names(self._paths), self._streams.start, self._cell, times_s, self._history)
+        return PathFrames(path_names(self._driven), self._streams.start, self._cell, times_s, self._history)
 
     def _take_steps(self, rules: Rules, first: int, last: int) -> None:
         advance(self._road, self._turns, rules, self._streams, first, last)
@@ -137,7 +143,7 @@ class GlobalStepper(Roadway):
             part = path_parts(scenario, paths, scenario.demand.period_at(scenario.start_s))
             flow = part * total_by(paths.origin, flow, len(scenario.network.arcs))[paths.origin]
         # Where no path has any flow, they share equally.
-        weight = np.repeat(flow + _TINY, np.diff(start))
+        weight = np.repeat(np.pad(flow, (0, len(self._driven) - len(flow))) + _TINY, np.diff(start))
         total = total_by(cell, weight, len(omega))
         stranded = (total == 0) & (omega > 1e-9 * self._jam[self._cell_segment])
         if stranded.any():
@@ -145,6 +151,28 @@ class GlobalStepper(Roadway):
             raise InputError(f"Arc {arc!r} starts with vehicles that no path takes. Add a path through it.")
         weight *= ratio(omega, total)[cell]
         return weight
+
+
+def _with_leftovers(segments: Segments, paths: Paths) -> Paths:
+    """Add a short path without flow for each turning lane that starts with vehicles, and that no path takes.
+
+    An arc's initial density covers all its lanes, even when the paths on it use only some.
+    """
+    scenario = segments.scenario
+    network, order = scenario.network, np.arange(len(segments.arc))
+    vehicles = segments.initial_vehicles(order, scenario.demand.period_at(scenario.start_s))
+    loaded = total_by(segments.cells(order)[0], vehicles, len(order)) > 0
+    loaded &= (order >= segments.trunks) & np.isin(segments.arc, paths.arcs)
+    taken = paths.movements(network)
+    loaded[segments.source[taken[taken >= 0]]] = False
+    lanes, movements = np.unique(segments.source[: len(network.movements)], return_index=True)
+    turns = movements[loaded[lanes]]
+    return Paths(
+        np.append(paths.start, paths.start[-1] + 2 * np.arange(1, len(turns) + 1)),
+        np.append(paths.arcs, np.column_stack((network.from_row[turns], network.to_row[turns]))),
+        np.pad(paths.flow_vph, (0, len(turns))),
+        (*path_names(paths), *(f"initial vehicles of {name}" for name in network.movements.index[turns])),
+    )
 
 
 def _slots(segments: Segments, paths: Paths) -> tuple[Ints, Ints]:

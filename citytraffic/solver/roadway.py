@@ -87,7 +87,7 @@ def begin_step(road: Road, turns: Turns, rules: Rules, step: int, row: int) -> N
     """Work out `g(ω_k, ω_k+1)` inside the segments, and all that the junctions need to know."""
     diagrams, vehicles, parabolic = road.diagrams, road.vehicles, road.parabolic
     time_s, controllers = road.start_s + step * road.dt, len(rules.lights.offset_s)
-    switch_lights(rules.lights, np.int64(0), controllers, time_s, road.dt, turns.protected, turns.permitted)
+    switch_lights(rules.lights, 0, controllers, time_s, road.dt, turns.protected, turns.permitted)
     for i in range(len(road.d)):
         first, last = road.first[i], road.first[i + 1] - 1
         for k in range(first, last):
@@ -165,7 +165,7 @@ class Roadway:
         cells = len(self._cell_home)
         self._jam = segments.diagram.jam_vpkm * scenario.cell_size_m / 1000
         # Supply ends a few roundings short of the jam, so that rounding cannot carry a cell past it.
-        self._room = self._jam * (1 - max(8 * float(np.finfo(np.dtype(dtype)).eps), 1e-13))
+        self._room = self._jam * (1 - max(8 * np.spacing(np.ones((), dtype)).item(), 1e-13))
 
         self._held = np.zeros(cells + links)  # the vehicles of the cells, then of the links
         self._road = road = Road(

@@ -163,6 +163,14 @@ def test_global_is_local_where_no_path_remembers_an_earlier_junction():
         np.testing.assert_allclose(getattr(paths.totals, name), wanted, rtol=1e-7, atol=1e-7, err_msg=name)
 
 
+def test_vehicles_that_start_in_a_turning_lane_that_no_path_takes_still_drive_off():
+    case = replace(busy_junction(), initial_vpkm={"a": 40}, closures=())
+    demand = Demand.from_paths(case.network, Paths.from_rows([[0]], [100]))
+    result = simulate(replace(case, demand=demand), 600, scheme="global", dtype="float64")
+    assert result.totals.movement_out.sum() == pytest.approx(40 * 0.275)  # all but the shared first cell
+    assert_kept(result, 1e-12)
+
+
 @schemes
 def test_delay_at_a_signal_is_the_uniform_delay(scheme):
     result = simulate(one_signal(600, 30, 60), 3600, scheme=scheme)
