@@ -1,6 +1,6 @@
 """Traffic simulation and signal timing on real street maps.
 
-The names here are the public interface. Modules below are internal, and may change.
+The names here are the public interface. The modules that hold them are internal, and may change.
 """
 
 from __future__ import annotations
@@ -12,31 +12,75 @@ from citytraffic.load import load
 from citytraffic.model.checks import InputError
 
 if TYPE_CHECKING:
+    from citytraffic import paper
+    from citytraffic.model.by_hand import build
+    from citytraffic.model.comparison import Comparison
     from citytraffic.model.result import Result
-    from citytraffic.model.scenario import Scenario
+    from citytraffic.model.routes import add_path, remove_path
+    from citytraffic.model.scenario import Closure, Scenario
     from citytraffic.model.signals import Phase, SignalPlan
+    from citytraffic.observed import counts_template
     from citytraffic.outputs import save
     from citytraffic.solver.run import simulate
+    from citytraffic.study import edit
+    from citytraffic.study.compare import compare
+    from citytraffic.study.optimize import optimize
+    from citytraffic.study.sweep import sweep
+    from citytraffic.view import plots as plot
     from citytraffic.view.maps import explore
 
-__all__ = ["InputError", "Phase", "Result", "Scenario", "SignalPlan", "explore", "load", "save", "simulate"]
+__all__ = [
+    "Closure",
+    "Comparison",
+    "InputError",
+    "Phase",
+    "Result",
+    "Scenario",
+    "SignalPlan",
+    "add_path",
+    "build",
+    "compare",
+    "counts_template",
+    "edit",
+    "explore",
+    "load",
+    "optimize",
+    "paper",
+    "plot",
+    "remove_path",
+    "save",
+    "simulate",
+    "sweep",
+]
 
 # Each name is imported when it is first used, so that the command line starts at once.
+_MODULES = {"edit": "study.edit", "paper": "paper", "plot": "view.plots"}
 _HOMES = {
+    "Closure": "model.scenario",
+    "Comparison": "model.comparison",
     "Phase": "model.signals",
     "Result": "model.result",
     "Scenario": "model.scenario",
     "SignalPlan": "model.signals",
+    "add_path": "model.routes",
+    "build": "model.by_hand",
+    "compare": "study.compare",
+    "counts_template": "observed",
     "explore": "view.maps",
+    "optimize": "study.optimize",
+    "remove_path": "model.routes",
     "save": "outputs",
     "simulate": "solver.run",
+    "sweep": "study.sweep",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'citytraffic' has no attribute {name!r}")
-    return getattr(import_module(f"citytraffic.{_HOMES[name]}"), name)
+    if name in _MODULES:
+        return import_module(f"citytraffic.{_MODULES[name]}")
+    if name in _HOMES:
+        return getattr(import_module(f"citytraffic.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'citytraffic' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 if TYPE_CHECKING:
+    from citytraffic.model.comparison import Comparison
     from citytraffic.model.result import Result
 
 
@@ -24,6 +24,8 @@ def say(text: str, *, error: bool = False) -> None:
 @contextmanager
 def progress() -> Iterator[Callable[[float], None]]:
     """Show the library's steps and warnings on standard error. Yields a way to report a step's fraction."""
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
     console = Console(stderr=True)
     columns = (
         SpinnerColumn("line"),
@@ -70,6 +72,11 @@ def run_summary(result: Result) -> str:
         f"{s['vehicle_km']:,.0f} vehicle-km at {s['mean_speed_kmh']:.1f} km/h, "
         f"with {s['delay_hours']:,.1f} hours of delay.",
     ]
+    if s.get("geh_median") is not None:
+        lines.append(
+            f"GEH is under 5 on {s['geh_under_5_share']:.0%} of {s['counts']:,} counts, "
+            f"with a median of {s['geh_median']:.1f}."
+        )
     if s["gridlocked_arcs"]:
         locked = result.arcs[result.arcs["gridlocked"]]
         worst = locked.groupby(locked["name"].where(locked["name"] != "", locked["arc"]))["delay_hours"].sum()
@@ -78,3 +85,21 @@ def run_summary(result: Result) -> str:
             "The column 'gridlocked' of arcs.csv marks them all."
         )
     return "\n".join(lines)
+
+
+def comparison_summary(comparison: Comparison) -> str:
+    """A few lines about a change."""
+    summary, lines = comparison.summary, []
+    for label, key, unit in (
+        ("Delay", "delay_hours", "hours"),
+        ("Mean speed", "mean_speed_kmh", "km/h"),
+        ("Throughput", "throughput_vph", "veh/h"),
+        ("The route", "route_time_s", "s"),
+    ):
+        if summary["before"].get(key) is not None and summary["after"][key] is not None:
+            percent = summary["change_percent"][key]
+            change = "" if percent is None else f" ({percent:+.1f}%)"
+            lines.append(
+                f"{label}: {summary['before'][key]:,.1f} to {summary['after'][key]:,.1f} {unit}{change}."
+            )
+    return "\n".join([*lines, summary["note"]])

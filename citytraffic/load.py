@@ -1,17 +1,25 @@
-"""From any source to a Scenario."""
+"""From any source to a Scenario.
+
+The package imports this module at once, so it imports the rest only when it is called.
+"""
 
 from __future__ import annotations
 
+import hashlib
 import logging
 import os
 from dataclasses import replace
+from itertools import filterfalse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from citytraffic.model.checks import MAP_CELL_SIZE_M, MAX_DEMAND_SCALE, check_number
+from citytraffic.model.checks import MAP_CELL_SIZE_M, MAX_DEMAND_SCALE, InputError, check_number
+from citytraffic.model.times import Time, clock_seconds
 
 if TYPE_CHECKING:
+    from citytraffic.model.network import Network
     from citytraffic.model.scenario import Scenario
+    from citytraffic.model.signals import SignalPlan
 
 logger = logging.getLogger("citytraffic")
 File = str | os.PathLike[str]
@@ -20,35 +28,218 @@ File = str | os.PathLike[str]
 def load(
     source: Any = None,
     *,
-    cell_size: float | None = None,
+    counts: Any = None,
+    date: Any = None,
+    period: str | None = None,
+    routes: Any = None,
+    signals: Any = None,
     demand_scale: float = 1.0,
+    cell_size: float | None = None,
+    start: Time | None = None,
     drive_on: Literal["right", "left"] | None = None,
     overrides: File | None = None,
     road_defaults: Any = None,
     overpass_url: str | None = None,
     nominatim_url: str | None = None,
-    cache: File | None = None,
+    cache: str | Path | None = None,
 ) -> Scenario:
-    """Make a scenario."""
-    from citytraffic.estimate.settle import settled
-    from citytraffic.estimate.trips import estimate_demand
-    from citytraffic.formats.scenario_file import read_scenario
-    from citytraffic.model.scenario import Scenario
-    from citytraffic.solver.run import simulate
+    """Make a scenario from a map, with estimated demand and signal plans where none are given.
 
+    Parameters
+    ----------
+    source
+        A place name; `(west, south, east, north)`; a polygon; an osmnx graph; an OpenStreetMap file; a SUMO
+        `.net.xml`; a saved scenario; or None for the bundled centre of Helsinki.
+    counts
+        Traffic counts to fit the demand to: a CSV or Excel file, a DataFrame, or a list of them.
+    date, period
+        The day and hours of the counts to use, such as "2024-05-14" and "07:00-09:00". By default, the peak.
+    routes
+        An origin-destination table or a table of routes, as a file or DataFrame; or SUMO's route files.
+    signals
+        Plans that take over from the default ones: an edited `signals.csv`, or SUMO's `.add.xml` files.
+    demand_scale
+        Multiplies the demand. The plans stay as they are.
+    cell_size
+        Metres; 25 by default.
+    start
+        The time of day at which a run starts, such as "07:30". It matters when demand or plans change.
+    drive_on
+        The side of driving. By default it is found from the place.
+    overrides, road_defaults
+        Corrections to the map by OSM id, and the lanes and speeds of roads that have no tags for them.
+    overpass_url, nominatim_url, cache
+        The servers to download from, and the folder that keeps their replies.
+
+    Raises
+    ------
+    InputError
+        If any input cannot be used.
+    """
     demand_scale = check_number("The demand scale", demand_scale, 0, MAX_DEMAND_SCALE)
+    changes: dict[str, Any] = {}
     if cell_size is not None:
-        cell_size = check_number("The cell size in metres", cell_size, *MAP_CELL_SIZE_M)
-    if isinstance(source, str | os.PathLike) and str(source).endswith(".zip"):
-        scenario = read_scenario(Path(source))
+        changes["cell_size_m"] = check_number("The cell size in metres", cell_size, *MAP_CELL_SIZE_M)
+    if start is not None:
+        changes["start_s"] = clock_seconds("The start", start)
+    if counts is None and (date, period) != (None, None):
+        raise InputError("A date or period chooses among counts, but no counts are given.")
+    counts = _inputs(counts)
+    sumo_routes, trips = _xml_apart(_inputs(routes))
+    sumo_programs, plan_tables = _xml_apart(_inputs(signals))
+    if len(trips) + bool(sumo_routes) > 1:
+        raise InputError("The routes are one table or SUMO's files, not several tables or both.")
+
+    map_options: dict[str, Any] = {
+        "drive_on": drive_on,
+        "overrides": overrides,
+        "road_defaults": road_defaults,
+    }
+    kind = _kind(source)
+    if kind != "map" and (unused := [name for name, value in map_options.items() if value is not None]):
+        raise InputError(f"{source}: {unused[0]} applies to an OpenStreetMap source, not to a {kind}.")
+    if kind == "saved scenario":
+        scenario = _saved(Path(source).expanduser(), sumo_programs, sumo_routes)
+    elif kind == "SUMO network":
+        scenario = _sumo(Path(source).expanduser(), sumo_programs, sumo_routes)
+    elif sumo_files := sumo_programs + sumo_routes:
+        raise InputError(f"{sumo_files[0]}: SUMO's files fit only the .net.xml that they were made for.")
     else:
         from citytraffic.osm.build import build_network
         from citytraffic.osm.source import fetch
 
-        extract = fetch(source, overpass_url=overpass_url, nominatim_url=nominatim_url, cache=cache)
-        network = build_network(extract, drive_on=drive_on, overrides=overrides, road_defaults=road_defaults)
-        logger.info("Estimating trips and timing the signals")
-        scenario = settled(Scenario(network, *estimate_demand(network)), simulate)
-    return replace(
-        scenario, demand=scenario.demand.scaled(demand_scale), cell_size_m=cell_size or scenario.cell_size_m
-    )
+        extract = fetch(
+            source, overpass_url=overpass_url, nominatim_url=nominatim_url, cache=cache and Path(cache)
+        )
+        network = build_network(extract, **map_options)
+        del extract
+        scenario = _estimated(network)
+
+    if trips or counts:
+        scenario = _observed(scenario, trips, counts, date, period)
+    for table in plan_tables:
+        from citytraffic.formats.signals_csv import read_signals
+
+        scenario = replace(scenario, signals=read_signals(table, scenario.network, scenario.signals))
+    if demand_scale != 1:
+        changes["demand"] = scenario.demand.scaled(demand_scale)
+    return replace(scenario, **changes) if changes else scenario
+
+
+def _inputs(given: Any) -> list[Any]:
+    """Paths and tables as a list. A missing file is refused now, before the map takes its time."""
+    found = []
+    for item in [] if given is None else given if isinstance(given, list | tuple) else [given]:
+        if not isinstance(item, str | os.PathLike):
+            found.append(item)
+            continue
+        whole = os.path.expanduser(item)
+        names = [whole] if os.path.exists(whole) else whole.split(",")  # as SUMO lists its files
+        for name in names:
+            if not os.path.isfile(name):
+                cause = "it is a folder" if os.path.isdir(name) else "there is no such file"
+                raise InputError(f"{name if os.path.exists(names[0]) else whole}: {cause}.")
+        found += map(Path, names)
+    return found
+
+
+def _xml_apart(items: list[Any]) -> tuple[list[Path], list[Any]]:
+    def is_xml(item: Any) -> bool:
+        return isinstance(item, Path) and item.name.lower().endswith((".xml", ".xml.gz"))
+
+    return list(filter(is_xml, items)), list(filterfalse(is_xml, items))
+
+
+def _kind(source: Any) -> str:
+    if not isinstance(source, str | os.PathLike) or not os.path.isfile(path := os.path.expanduser(source)):
+        return "map"
+    name = path.lower().removesuffix(".gz")
+    try:
+        with open(path, "rb") as file:
+            if file.read(4) == b"PK\x03\x04" or name.endswith(".zip"):
+                return "saved scenario"
+    except OSError as error:
+        raise InputError(f"{source}: {(error.strerror or 'it cannot be read').lower()}.") from None
+    if name.endswith(".xml"):
+        from citytraffic.formats.sumo.elements import root_tag
+
+        if name.endswith(".net.xml") or root_tag(path) == "net":
+            return "SUMO network"
+    return "map"
+
+
+def _saved(path: Path, programs: list[Path], routes: list[Path]) -> Scenario:
+    from citytraffic.formats.scenario_file import read_scenario
+
+    scenario = read_scenario(path)
+    if programs:
+        from citytraffic.formats.sumo.programs import read_programs
+
+        scenario = replace(scenario, signals=read_programs(programs, scenario.network, scenario.signals))
+    if routes:
+        scenario = replace(scenario, **_routed(scenario.network, routes + programs), counts=None)
+    return scenario
+
+
+def _sumo(path: Path, programs: list[Path], routes: list[Path]) -> Scenario:
+    from citytraffic.formats.sumo.read import read_net
+    from citytraffic.model.scenario import Scenario
+
+    # Programs, vehicle types and vehicles may each be in any of the files.
+    network, plans = read_net(path, programs + routes)
+    if routes:
+        return Scenario(signals=plans, **_routed(network, routes + programs))
+    return _estimated(network, plans)
+
+
+def _routed(network: Network, files: list[Path]) -> dict[str, Any]:
+    from citytraffic.formats.sumo.read import read_routes
+
+    network, timed = read_routes(files, network)
+    return {
+        "network": network,
+        "demand": timed.demand,
+        "start_s": timed.start_s,
+        "duration_s": timed.duration_s,
+    }
+
+
+def _estimated(network: Network, plans: tuple[SignalPlan, ...] | None = None) -> Scenario:
+    from citytraffic.estimate.settle import settled
+    from citytraffic.estimate.trips import estimate_demand
+    from citytraffic.model.scenario import Scenario
+    from citytraffic.solver.run import simulate
+
+    logger.info("Estimating trips and timing the signals")
+    scenario = settled(Scenario(network, *estimate_demand(network, plans)), simulate)
+    return _marked_default(scenario) if plans is None else scenario
+
+
+def _observed(scenario: Scenario, trips: list[Any], counts: list[Any], date: Any, period: Any) -> Scenario:
+    from citytraffic.observed import with_counts, with_trips
+
+    # Default plans follow the new flows. Plans that came from the user or from SUMO are kept.
+    retime = scenario.network.meta.get("default_plans") == _digest(scenario)
+    if trips:
+        scenario = with_trips(scenario, trips[0], retime=retime)
+    if counts:
+        scenario = with_counts(scenario, counts, date=date, period=period, retime=retime)
+    return _marked_default(scenario) if retime else scenario
+
+
+def _marked_default(scenario: Scenario) -> Scenario:
+    meta = {**scenario.network.meta, "default_plans": _digest(scenario)}
+    return replace(scenario, network=replace(scenario.network, meta=meta))
+
+
+def _digest(scenario: Scenario) -> str:
+    plans = [
+        (
+            plan.controller,
+            plan.offset_s,
+            plan.start_s,
+            [(p.duration_s, p.movements, p.yielding) for p in plan.phases],
+        )
+        for plan in scenario.signals
+    ]
+    return hashlib.sha256(repr(plans).encode()).hexdigest()[:16]

@@ -1,4 +1,4 @@
-"""Save scenarios and results."""
+"""Save scenarios, results and comparisons."""
 
 from __future__ import annotations
 
@@ -6,38 +6,88 @@ import logging
 import os
 from pathlib import Path
 
-from citytraffic.formats.files import staged, staged_file
-from citytraffic.formats.results import write_results
+from citytraffic.formats.comparison_files import write_comparison
+from citytraffic.formats.files import staged, staged_file, write_csv
+from citytraffic.formats.results import SCENARIO_FILE, rounded, write_results
 from citytraffic.formats.scenario_file import write_scenario
+from citytraffic.formats.signals_csv import signals_table
 from citytraffic.model.checks import InputError
+from citytraffic.model.comparison import Comparison
 from citytraffic.model.result import Result
 from citytraffic.model.scenario import Scenario
 
 logger = logging.getLogger("citytraffic")
 
+#: Files that only some runs write, so that one from an earlier run could pass for this run's.
+_OCCASIONAL = ("map.html", "fit.csv", "fit.png", "route.csv", "signals.add.xml")
 
-def save(item: Scenario | Result, path: str | os.PathLike[str], *, map: bool = True) -> None:
-    """Save a scenario as one file that `load` opens, or a result as a folder of files.
+
+def save(item: Scenario | Result | Comparison, path: str | os.PathLike[str], *, map: bool = True) -> None:
+    """Save a result or a comparison as a folder of files, or a scenario as one file.
 
     Earlier files are replaced only when all the new ones are written.
+
+    Parameters
+    ----------
+    path
+        For a scenario, a name that ends in `.csv` takes its signal plans alone, and one that ends in `.xml`
+        takes them as SUMO programs. Any other, such as `scenario.zip`, takes all of it, for `load` to open.
+    map
+        Whether a folder gets `map.html`.
     """
     if isinstance(item, Scenario):
         with staged_file(path) as file:
-            write_scenario(item, file)
-    elif isinstance(item, Result):
-        with staged(path) as folder:
-            _write_run(item, folder, map)
-        if not map and Path(path, "map.html").exists():
-            logger.warning("%s is from an earlier run.", Path(path, "map.html"))
+            _write_scenario(item, file)
+        return
+    if not isinstance(item, Result | Comparison):
+        raise InputError(f"save takes a Scenario, a Result or a Comparison, not {type(item).__name__}.")
+
+    with staged(path) as folder:
+        logger.info("Writing the tables")
+        if isinstance(item, Result):
+            _write_run(item, folder)
+        else:
+            _write_comparison(item, folder)
+        if map:
+            from citytraffic.view.maps import explore
+
+            logger.info("Drawing the map")
+            explore(item).save(folder / "map.html")
+        stale = [name for name in _OCCASIONAL if Path(path, name).exists() and not (folder / name).exists()]
+    if stale:
+        logger.warning("Left from an earlier run in %s: %s.", path, ", ".join(stale))
+
+
+def _write_scenario(scenario: Scenario, file: Path) -> None:
+    if file.suffix.lower() == ".csv":
+        write_csv(signals_table(scenario.signals), file)
+    elif file.suffix.lower() == ".xml":
+        from citytraffic.formats.sumo.export import write_programs
+
+        write_programs(scenario, file)
     else:
-        raise InputError(f"save takes a Scenario or a Result, not {type(item).__name__}.")
+        write_scenario(scenario, file)
 
 
-def _write_run(result: Result, folder: Path, with_map: bool) -> None:
-    logger.info("Writing the tables")
+def _write_run(result: Result, folder: Path) -> None:
     write_results(result, folder)
-    if with_map:
-        from citytraffic.view.maps import explore
+    _write_programs(result.scenario, folder)
+    if result.scenario.counts is not None and len(result.fit):
+        from citytraffic.view.plots import fit
 
-        logger.info("Drawing the map")
-        explore(result).save(folder / "map.html")
+        write_csv(rounded(result.fit), folder / "fit.csv")
+        fit(result).savefig(folder / "fit.png", dpi=150)
+
+
+def _write_comparison(comparison: Comparison, folder: Path) -> None:
+    write_comparison(comparison, folder)
+    # The "after" side is the proposal, so the folder holds what is needed to run or install it.
+    proposal = comparison.after.scenario
+    for name in "signals.csv", SCENARIO_FILE:
+        _write_scenario(proposal, folder / name)
+    _write_programs(proposal, folder)
+
+
+def _write_programs(scenario: Scenario, folder: Path) -> None:
+    if "sumo" in scenario.network.meta:
+        _write_scenario(scenario, folder / "signals.add.xml")

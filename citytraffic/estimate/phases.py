@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from citytraffic.model.arrays import Floats
+from citytraffic.model.arrays import Bools, Floats
 from citytraffic.model.lanes import LaneGroups
 from citytraffic.model.network import Network
 
@@ -66,14 +66,15 @@ class Stager:
                     a, b = b, a
                 self._meetings[owner[a]].append(_Meeting(a, b, needs_gap))
 
-    def stages(self, controller: str, flow_vph: Floats) -> list[Stage]:
-        """The controller's stages, the busiest road first."""
+    def stages(self, controller: str, flow_vph: Floats, short: Bools) -> list[Stage]:
+        """The controller's stages, the busiest road first. Turns that are `short` of gaps go first."""
         approaches, meetings = self._approaches[controller], self._meetings[controller]
         stages = []
         for arcs in self._roads(approaches, meetings, flow_vph):
             green = frozenset(row for arc in arcs for row in approaches[arc])
             main = self._stage(green, green, meetings)
             heavy = {row for row in main.yielding if self._needs_protection(row, green, meetings, flow_vph)}
+            heavy |= {row for row in main.yielding if short[row] and self._across[row]}
             stages += [*self._leading(heavy, approaches, meetings), main._replace(timed_for=green - heavy)]
         if len(stages) == 1:
             # Lights that part no traffic are there for pedestrians.

@@ -17,6 +17,8 @@ from citytraffic.model.signals import MIN_GREEN_S, Phase, SignalPlan
 
 CYCLE_S = (40, 120)
 _MAIN_GREEN_S = 8
+#: A turn that gives way is protected when it would be loaded past this.
+_SHORT = 0.85
 #: Pedestrians press the button about once a minute.
 _CROSSING_CYCLE_S = 60
 
@@ -56,17 +58,29 @@ class Timer:
         self._controllers = list(network.controlled if controllers is None else controllers)
         self._stager = Stager(network, self._controllers)
         self._groups = LaneGroups.of(network)
+        none, ones = np.empty(0, np.int64), np.ones(len(network.movements))
+        self._unopposed = Priority(network, ones, 0 * ones, none, none, none, none)
         self._ids = network.movements.index.tolist()
 
     def plans(self, flow_vph: Floats, *, offsets: bool = True) -> tuple[SignalPlan, ...]:
         """Plans for the given flow of each movement."""
-        stages = {name: self._stager.stages(name, flow_vph) for name in self._controllers}
-        # A turn that gives way has a capacity only under some plan, so start from equal greens.
-        trial = [self._plan(name, own, [0.0] * len(own), 90) for name, own in stages.items()]
-        priority = Priority.under(self._network, trial)
-        needs = priority.saturation(flow_vph, self._groups) * (priority.protected + priority.permitted)
+        # A turn that gives way must not set the length of a green: where gaps are few, it would take nearly
+        # all the cycle. So time for the flows as if unopposed, and protect the turns that this leaves short.
+        needs = self._unopposed.saturation(flow_vph, self._groups)
         free = flow_vph / self._network.movements["capacity_vph"].to_numpy(float)
+        short = np.zeros(len(flow_vph), bool)
+        stages = {name: self._stager.stages(name, flow_vph, short) for name in self._controllers}
         ratios = {name: _flow_ratios(own, needs, free) for name, own in stages.items()}
+        trial = [
+            self._plan(name, own, ratios[name], _cycle_s(own, ratios[name])) for name, own in stages.items()
+        ]
+        priority = Priority.under(self._network, trial)
+        load = priority.saturation(flow_vph, self._groups)
+        # Its own lack of gaps, not a crowded junction, is what a protected green cures.
+        short = (load > _SHORT) & (load * (priority.protected + priority.permitted) > 1.5 * needs)
+        for name in set(self._network.movements["controller"][short]).intersection(stages):
+            stages[name] = self._stager.stages(name, flow_vph, short)
+            ratios[name] = _flow_ratios(stages[name], needs, free)
 
         links = signal_links(self._network, flow_vph, set(stages))
         cycles = common_cycles({name: _cycle_s(own, ratios[name]) for name, own in stages.items()}, links)

@@ -12,7 +12,7 @@ from citytraffic.estimate.timing import Timer
 from citytraffic.model.arrays import Floats, Ints, total_by
 from citytraffic.model.demand import Demand, Paths
 from citytraffic.model.network import Network
-from citytraffic.model.signals import SignalPlan
+from citytraffic.model.signals import SignalPlan, plans_at
 
 DESCRIPTION = "Demand is an estimate of a peak hour, made from the map alone, without counts."
 
@@ -47,7 +47,7 @@ def estimate_demand(
     timer = Timer(network) if plans is None else None
 
     def timed(flow_vph: Floats, offsets: bool = False) -> tuple[SignalPlan, ...]:
-        return timer.plans(flow_vph, offsets=offsets) if timer else plans or ()
+        return timer.plans(flow_vph, offsets=offsets) if timer else tuple(plans_at(plans or (), 0).values())
 
     gate_vph = _typical_vph(network)
     router = Router(network, timed(_guessed_turns(network, gate_vph)))
@@ -67,7 +67,7 @@ def estimate_demand(
     final = timed(paths.movement_flow(network, taken), offsets=True)
     router.retime(final)
     paths = _restrained(router, paths, taken)
-    return Demand.from_paths(network, paths, taken, filled=True, description=DESCRIPTION), final
+    return Demand.from_paths(network, paths, taken, filled=True, description=DESCRIPTION), plans or final
 
 
 class _Trips:
@@ -75,7 +75,7 @@ class _Trips:
 
     def __init__(self, network: Network, gate_vph: Floats) -> None:
         arcs = network.arcs
-        fast = arcs["highway"].str.match("motorway|trunk|.*_link").to_numpy()
+        fast = arcs["highway"].str.match("motorway|trunk|.*_link|busway").to_numpy()
         self._start, self._end = (_metres(network, side) for side in ("from_junction", "to_junction"))
         street = np.where(
             fast, 0, arcs["length_m"].to_numpy(float) / 1000 * _trips_per_km(network, self._end)
@@ -157,7 +157,12 @@ def _trips_per_km(network: Network, end: Floats) -> Floats:
 def _typical_vph(network: Network) -> Floats:
     highway = network.arcs["highway"]
     per_lane = highway.str.removesuffix("_link").map(GATE_VPH).fillna(_MINOR_GATE_VPH).to_numpy(float)
-    return per_lane * np.where(highway.str.endswith("_link"), 0.5, 1) * network.arcs["lanes"].to_numpy(float)
+    return (
+        per_lane
+        * (highway != "busway").to_numpy()
+        * np.where(highway.str.endswith("_link"), 0.5, 1)
+        * network.arcs["lanes"].to_numpy(float)
+    )
 
 
 def _guessed_turns(network: Network, typical_vph: Floats) -> Floats:

@@ -31,3 +31,8 @@ def check_number(what: str, value: Any, low: float, high: float, *, above: bool 
         shown = f"{value:g}" if isinstance(value, float) else repr(value)
         raise InputError(f"{what} must be a number {span} {high:,.10g}, not {shown}.")
     return number
+
+
+def check_duration(duration_s: float) -> float:
+    """Refuse a duration that is not positive, or longer than a week."""
+    return check_number("The duration in seconds", duration_s, 0, MAX_DURATION_S, above=True)

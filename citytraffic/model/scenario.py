@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from citytraffic.model.arrays import Floats
 from citytraffic.model.cells import Cells
-from citytraffic.model.checks import MAX_DURATION_S, InputError, check_number
+from citytraffic.model.checks import InputError, check_duration, check_number
 from citytraffic.model.demand import Demand
 from citytraffic.model.lanes import LaneGroups
 from citytraffic.model.network import Network
@@ -179,8 +179,3 @@ class Scenario:
                 raise InputError(f"Arc {arc!r} has both an inflow and a boundary density at its start.")
             if boundary.density_vpkm is not None and not callable(boundary.density_vpkm):
                 self.check_density(arc, boundary.density_vpkm, "boundary")
-
-
-def check_duration(duration_s: float) -> float:
-    """Refuse a duration that is not positive, or longer than a week."""
-    return check_number("The duration in seconds", duration_s, 0, MAX_DURATION_S, above=True)
