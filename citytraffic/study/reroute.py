@@ -55,13 +55,15 @@ def rerouted(before: Scenario, after: Scenario, marked: Bools, period: Period) -
     periods = [demand.period_at(time_s) for time_s in times]
     inflow, exits, share = demand.inflow_vph[periods], demand.exit_share[periods], demand.share[periods]
 
-    stranded_vph = 0.0
+    stranded_vph = shifted_vph = 0.0
     for k, time_s in enumerate(times):
         old = Flows.of(network, demand, periods[k]) if time_s >= period.start_s else None
         if old and time_s in period:
             closed = after.open_share(time_s) == 0
             new, stuck_vph = _choose_again(before, after, time_s, old, marked, closed)
             stranded_vph = max(stranded_vph, stuck_vph)
+            shifts = abs(new.entering - old.entering) + abs(new.leaving - old.leaving)
+            shifted_vph = max(shifted_vph, shifts.sum() / 2)
             _set_preferences(network, old, new, closed, inflow[k], exits[k], share[k])
         elif old:
             # Traffic that is still on a detour must be able to finish it.
@@ -69,7 +71,12 @@ def rerouted(before: Scenario, after: Scenario, marked: Bools, period: Period) -
             exits[k, unused] = exits[k - 1, unused]
             share[k, unused[network.from_row]] = share[k - 1, unused[network.from_row]]
     if stranded_vph > TRACE_VPH:
-        logger.warning("%.4g veh/h have no way round the closure, and wait in front of it.", stranded_vph)
+        logger.warning("%.5g veh/h have no way round the closure, and wait in front of it.", stranded_vph)
+    if shifted_vph >= 0.5:
+        logger.warning(
+            "%.0f trips an hour are cut off where they start or end, and use the nearest open road instead.",
+            shifted_vph,
+        )
 
     moved = abs(share - demand.share[periods]).max(axis=0, initial=0)
     same = len(times) == len(demand.start_s) and not moved.any() and np.array_equal(inflow, demand.inflow_vph)
