@@ -20,7 +20,7 @@ from citytraffic.model.network import Network
 
 #: Counts are all but exact: where two disagree, traffic enters or leaves between them.
 _COUNT_VARIANCE = 0.002
-_TOLERANCE_VPH = 0.05
+_TOLERANCE_VPH = 0.1
 _STEPS = 40
 
 
@@ -73,7 +73,7 @@ class Balancer:
             if np.abs(gap).max() < _TOLERANCE_VPH:
                 break
             # A flow at its bound keeps a little weight, or an arc with no free flow would take a wild step.
-            normal = (rows * (variance * np.where(inside, 1, 1e-4))) @ columns + sparse.diags_array(slack)
+            normal = (rows * (variance * np.where(inside, 1, 1e-7))) @ columns + sparse.diags_array(slack)
             step = splu(
                 normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
             ).solve(gap)

@@ -128,7 +128,9 @@ def _describe(network: Network, placed: list[Placed]) -> pd.DataFrame:
     position = network.junctions.loc[junction, ["lon", "lat"]].to_numpy(float, copy=True)
     lines = arcs["geometry"].to_numpy(object)[arc]
     drawn = on_road & ~shapely.is_missing(lines)
-    position[drawn] = shapely.get_coordinates(shapely.line_interpolate_point(lines[drawn], 0.5, normalized=True))
+    position[drawn] = shapely.get_coordinates(
+        shapely.line_interpolate_point(lines[drawn], 0.5, normalized=True)
+    )
     kinds = [
         "share" if item.parts[0].share else "turn" if item.approach or len(item.parts) > 1 else "road"
         for item in placed
@@ -137,16 +139,24 @@ def _describe(network: Network, placed: list[Placed]) -> pd.DataFrame:
         {
             "count": np.arange(len(placed)),
             "junction": junction,
-            "movement": [movement_ids[item.movements[0]] if kind != "road" else "" for item, kind in zip(placed, kinds, strict=True)],
+            "movement": [
+                movement_ids[item.movements[0]] if kind != "road" else ""
+                for item, kind in zip(placed, kinds, strict=True)
+            ],
             "from_arc": arcs.index[arc],
             "lon": position[:, 0],
             "lat": position[:, 1],
             "name": arcs["name"].to_numpy(object)[arc],
-            "label": ["+".join(count_label(part.heading, part.turn) for part in item.parts) for item in placed],
+            "label": [
+                "+".join(count_label(part.heading, part.turn) for part in item.parts) for item in placed
+            ],
             "kind": kinds,
             "movements": [" ".join(movement_ids[m] for m in item.movements) for item in placed],
             "arcs": [" ".join(arc_ids[a] for a in item.arcs) for item in placed],
-            "approach": [" ".join(movement_ids[m] for m in item.approach * bool(item.parts[0].share)) for item in placed],
+            "approach": [
+                " ".join(movement_ids[m] for m in item.approach * bool(item.parts[0].share))
+                for item in placed
+            ],
         }
     )
 
@@ -158,6 +168,10 @@ def _summary(about: pd.DataFrame, placed: list[Placed]) -> str:
     kinds = about["kind"].value_counts()
     at = about.assign(site=[item.site for item in placed])[about["kind"] != "road"]
     junctions = min(at["site"].nunique(), at["junction"].nunique())
-    turns = [some(kinds[kind], noun) for kind, noun in (("turn", "turn count"), ("share", "turn share")) if kind in kinds]
+    turns = [
+        some(kinds[kind], noun)
+        for kind, noun in (("turn", "turn count"), ("share", "turn share"))
+        if kind in kinds
+    ]
     parts = [f"{' and '.join(turns)} at {some(junctions, 'junction')}"] if turns else []
     return " and ".join(parts + ([some(kinds["road"], "road count")] if "road" in kinds else []))

@@ -19,7 +19,7 @@ import shapely
 
 from citytraffic.model.network import Network
 
-_SLIP_M = 160.0
+_SLIP_M, _RAMP_M = 160.0, 120.0
 #: Junctions this close may be counted as one, and so may signals up to `_INTERCHANGE_M` apart.
 _STAGGER_M, _INTERCHANGE_M = 45.0, 160.0
 _MAX_JUNCTIONS = 16
@@ -73,7 +73,9 @@ class Crossings:
         self._length, self._highway = arcs["length_m"].tolist(), arcs["highway"].tolist()
         first: dict[Any, int] = {}
         #: The same number for an arc and its copies.
-        self.road = [first.setdefault(nodes or row, row) for row, nodes in enumerate(arcs["osm_nodes"].tolist())]
+        self.road = [
+            first.setdefault(nodes or row, row) for row, nodes in enumerate(arcs["osm_nodes"].tolist())
+        ]
         self._known: dict[frozenset[int], list[Approach]] = {}
 
     def metres(self, lon: Any, lat: Any) -> Any:
@@ -117,7 +119,9 @@ class Crossings:
         for other, metres in near.items():
             if other != junction and (metres <= _STAGGER_M or (lit and self.control[other] == "signal")):
                 back = self._within(other, metres + 30)
-                pair = frozenset(k for k in near if k in (junction, other) or near[k] + back.get(k, 1e9) <= metres + 5)
+                pair = frozenset(
+                    k for k in near if k in (junction, other) or near[k] + back.get(k, 1e9) <= metres + 5
+                )
                 if len(whole | pair) <= _MAX_JUNCTIONS:
                     yield pair
                     if len(whole) > 1 and not pair <= whole:
@@ -135,25 +139,32 @@ class Crossings:
         return self._known[group]
 
     def _approach(self, group: frozenset[int], arcs: list[int]) -> Approach:
+        # The arms of a roundabout, and ramps, bend to meet the junction, so they are judged from further out.
         ring = len(group) > 1 and self.control[self.end[arcs[0]]] == "roundabout"
         heading = self._bearing[self.onward[arcs[0]][0]]
-        if ring:  # the arms bend to meet it, so judge them from further out
+        if ring:
             heading = self._radial(group, arcs[0], -40) + 180
-        elif math.isnan(heading):
-            heading = self.course(arcs[0], -30, -1e-3)
+        elif math.isnan(heading) or self._is_link(arcs[0]):
+            heading = self.course(arcs[0], -_RAMP_M if self._is_link(arcs[0]) else -30, -1e-3)
         exits = defaultdict(list)
         for arc in arcs:
             for path in self._paths(group, arc):
                 exits[self.road[self.target[path[-1]]]].append(path)
         turns = {}
         for road, paths in exits.items():
-            angle = swing(heading, self._radial(group, road, 40) if ring else self.course(road, 8, 35))
-            kind = self._kind[paths[0][0]] if len(paths[0]) == 1 and not ring else _kind(angle)
+            reach_m = _RAMP_M if self._is_link(road) else 35
+            angle = swing(heading, self._radial(group, road, 40) if ring else self.course(road, 8, reach_m))
+            kind, bent = self._kind[paths[0][0]], ring or self._is_link(road) or self._is_link(arcs[0])
+            if len(paths[0]) > 1 or (bent and kind == "through") or ring:
+                kind = _kind(angle)
             wrong = math.isnan(angle) or kind == "uturn" or abs(swing(_USUAL_DEG[kind], angle)) > 85
             turns[road] = Turn(_USUAL_DEG[kind] if wrong else angle, kind, paths)
-        for slip in self._slips(arcs, group):
-            self._add_slip(turns, heading, slip)
+        for slip, direct in self._slips(arcs, group):
+            self._add_slip(turns, heading, slip, direct)
         return Approach(heading % 360, arcs, list(turns.values()))
+
+    def _is_link(self, arc: int) -> bool:
+        return self._highway[arc].endswith("_link")
 
     def _paths(self, group: frozenset[int], arc: int) -> Iterator[tuple[int, ...]]:
         """The shortest way from an approach to each exit."""
@@ -170,44 +181,47 @@ class Crossings:
                 for m in self.onward[here]:
                     heapq.heappush(todo, (metres + self._length[here], (*path, m)))
 
-    def _slips(self, arcs: list[int], group: frozenset[int]) -> list[int]:
-        """The movements onto link roads that leave an approach shortly before its end."""
-        slips: list[int] = []
-        todo = [(arc, self._length[arc]) for arc in arcs]
-        for arc, metres in todo:
-            feeding = self._feeding[arc]
-            if metres > _SLIP_M or self.start[arc] in group or self.control[self.start[arc]] == "signal":
+    def _slips(self, arcs: list[int], group: frozenset[int]) -> Iterator[tuple[int, bool]]:
+        """The movements onto one-way roads near an approach's end, and whether no road joins after."""
+        todo = [(arc, self._length[arc], True) for arc in arcs]
+        for arc, metres, direct in todo:
+            feeding, start = self._feeding[arc], self.start[arc]
+            if metres > _SLIP_M or start in group or self.control[start] == "signal":
                 continue
+            direct = direct and len({self.start[k] for k in self.arriving[start]} - {self.end[arc]}) == 1
             for m in feeding if len(feeding) == 1 else [m for m in feeding if self._kind[m] == "through"]:
                 before = self.source[m]
-                if self._highway[before] != "motorway" and all(before != other for other, _ in todo):
-                    todo.append((before, metres + self._length[before]))
-                    slips += [
-                        k
-                        for k in self.onward[before]
-                        if self.road[self.target[k]] != self.road[arc] and self._is_slip(self.target[k], group)
-                    ]
-        return slips
+                if self._highway[before] != "motorway" and all(before != other for other, *_ in todo):
+                    todo.append((before, metres + self._length[before], direct))
+                    for k in self.onward[before]:
+                        if self.road[self.target[k]] != self.road[arc] and self._is_slip(
+                            self.target[k], group
+                        ):
+                            yield k, direct
 
     def _is_slip(self, arc: int, group: frozenset[int]) -> bool:
         two_way = any(self.end[back] == self.start[arc] for back in self.leaving[self.end[arc]])
-        short = self._length[arc] < _SLIP_M / 2
-        return self.end[arc] not in group and not two_way and (short or self._highway[arc].endswith("_link"))
+        return (
+            self.end[arc] not in group
+            and not two_way
+            and (self._length[arc] < _SLIP_M / 2 or self._is_link(arc))
+        )
 
-    def _add_slip(self, turns: dict[int, Turn], heading: float, slip: int) -> None:
+    def _add_slip(self, turns: dict[int, Turn], heading: float, slip: int, direct: bool) -> None:
         """A slip road belongs to the turn whose exit it joins. One that joins none may be a turn itself."""
         arc = self.target[slip]
-        ends = {self.end[k] for k in self._ahead(arc)}
+        ahead = self._ahead(arc)
         for road, turn in turns.items():
-            if turn.kind in ("left", "right") and ends & {self.end[k] for k in self._ahead(road)}:
+            joins = {self.end[k] for k in ahead} & {self.end[k] for k in self._ahead(road)}
+            if joins and turn.kind in ("left", "right"):
                 turn.paths.append((slip,))
                 return
-        if self._highway[arc].endswith("_link"):
-            far = min(self._length[arc], _SLIP_M)
-            angle = swing(heading, self.course(arc, far * 0.8, far))
+        if direct and self._is_link(arc):
+            far = min(self._length[ahead[-1]], _SLIP_M)
+            angle = swing(heading, self.course(ahead[-1], far * 0.8, far))
             kind = "right" if angle > 0 else "left"
-            if abs(angle) > 30 and all(turn.kind != kind for turn in turns.values() if turn is not turns.get(self.road[arc])):
-                turns.setdefault(self.road[arc], Turn(angle, kind, [])).paths.append((slip,))
+            if 30 < abs(angle) < 150 and all(turn.kind != kind for turn in turns.values()):
+                turns[self.road[arc]] = Turn(angle, kind, [(slip,)])
 
     def _ahead(self, arc: int) -> list[int]:
         """An arc, and those straight on from it for the length of a slip road."""
@@ -237,9 +251,10 @@ class Crossings:
                 there = self.end[arc]
                 if there == junction and len(path) > 2:
                     return frozenset(path)
-                if self.control[there] in ("roundabout", "signal", "crossing") and there not in path:
-                    if len(path) < _MAX_JUNCTIONS and metres + self._length[arc] < 4 * _INTERCHANGE_M:
-                        heapq.heappush(todo, (metres + self._length[arc], (*path, there)))
+                further = metres + self._length[arc]
+                on_ring = self.control[there] in ("roundabout", "signal", "crossing") and there not in path
+                if on_ring and len(path) < _MAX_JUNCTIONS and further < 4 * _INTERCHANGE_M:
+                    heapq.heappush(todo, (further, (*path, there)))
         return frozenset([junction])
 
     def _within(self, junction: int, limit_m: float) -> dict[int, float]:

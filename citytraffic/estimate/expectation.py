@@ -1,80 +1,154 @@
-"""What the counts suggest for the roads that were not counted, and how far each guess may be off."""
+"""What the counts suggest for the roads that were not counted, and how far each guess may be off.
+
+The estimate is first scaled, class of road by class. At junctions of a kind that was counted often, a
+Gaussian process then learns each turn's flow from counted turns that are like it or near it. The variances
+decide how `balance` spreads what is left: mostly along main roads, and little by little into side streets.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
-from scipy.spatial.distance import cdist
 
-from citytraffic.estimate.balance import arc_sums, parts_of
-from citytraffic.model.arrays import Floats, Ints, ratio, total_by
+from citytraffic.estimate.balance import arc_sums
+from citytraffic.model.arrays import Floats, Ints, total_by
 from citytraffic.model.network import Network
 
-P = dict(lin=0.1, rbf=0.3, ell=2.5, near=0.1, nearm=2500., noise=0.4, off=15., sig=0.5, mv=1.0, L=300., src=60., srcf=0.05, minor=0.5, gate=1., loc=0.1, street=0.1, turnv=15., w=0.5)
 _RANK = {"motorway": 6, "trunk": 5, "primary": 4, "secondary": 3, "tertiary": 2, "unclassified": 1}
-_MOST_LEARNT = 2000
+#: The part of its capacity that a road of each rank usually carries in a peak hour.
+_USUAL_LOAD = np.array([0.03, 0.06, 0.15, 0.25, 0.3, 0.4, 0.6])
+#: Counts that sum to this many veh/h move the scale of their class half way.
+_EVIDENCE_VPH = 5000.0
+_LEAST_LEARNT, _MOST_LEARNT = 40, 2000
+_AT_ONCE = 500
+#: Traffic on a turn into or out of a side street, and the floor under the logarithms of flows.
+_SMALL_VPH = 15.0
+#: How much the traffic that starts or ends along a block may differ from the estimate.
+_BLOCK_M, _DRIVEWAYS_VPH, _DRIVEWAYS_PART = 300.0, 50.0, 0.02
+#: A learnt flow is good to about this part of itself.
+_LEARNT_ERROR = 0.5
+#: Variances of the logarithm of a turn's flow: what is common to turns with like features, to one compass
+#: direction in a district, to a neighbourhood and to a pair of streets; and what is the turn's own.
+_LINEAR, _ALIKE, _TIDE, _NEARBY, _STREETS, _OWN = 0.01, 0.3, 0.1, 0.1, 0.1, 0.3
+#: The distances over which these fade: in features, and in metres.
+_ALIKE_STEPS, _TIDE_M, _NEARBY_M, _STREETS_M = 2.5, 2500.0, 1000.0, 2000.0
 
 
-def expect(network: Network, estimate: Floats, measures: sparse.csr_array, counts_vph: Floats) -> tuple[Floats, Floats]:
-    arcs, i, j = network.arcs, network.from_row, network.to_row
-    turning, entering, leaving = parts_of(network, estimate)
-    rank = arcs["highway"].str.removesuffix("_link").map(_RANK).fillna(0).to_numpy(int)
-    lower = np.concatenate((np.minimum(rank[i], rank[j]), rank, rank))
-    main = np.asarray(measures.argmax(axis=1)).ravel()
-    guess = measures @ estimate
-    overall = ((counts_vph.sum() + 5000) / (guess.sum() + 5000))
-    factor = (total_by(lower[main], counts_vph, 7) + 5000 * overall**0.5) / (total_by(lower[main], guess, 7) + 5000)
-    expected = estimate * np.clip(factor, 0.2, 3)[lower]
-    turning, entering, leaving = parts_of(network, expected)
-    on_arc = arc_sums(network)[1] @ expected
-    length = arcs["length_m"].to_numpy(float)
-    capacity = network.diagram.capacity_vph
-    through = (network.movements["turn"] == "through").to_numpy() | (np.bincount(i, minlength=len(arcs))[i] == 1)
-    typical = capacity * np.array([0.03, 0.06, 0.15, 0.25, 0.3, 0.4, 0.6])[rank]
-    size = np.where(through, np.minimum(typical[i], typical[j]), P["turnv"])
-    v_turn = (P["mv"] * (P["w"] * turning + size)) ** 2 * np.where(through, P["L"] / np.clip(length[i], 20, 1000), 1)
-    street = np.where((rank >= 5) | arcs["highway"].str.endswith("_link").to_numpy(), 0.02, 1)
-    v_end = street * ((P["src"] * np.where(rank < 2, P["minor"], 1)) ** 2 + (P["srcf"] * on_arc) ** 2) * np.maximum(length, 20) / 300
-    gate = (P["gate"] * (on_arc + typical)) ** 2
-    v_in = v_end + gate * (arcs["gate_in"].to_numpy(bool) | (np.bincount(j, minlength=len(arcs)) == 0))
-    v_out = v_end + gate * (arcs["gate_out"].to_numpy(bool) | ~network.has_movements)
+class Expectation:
+    """Expected flows and their variances, laid out as in `balance`."""
 
-    single = (np.diff(measures.indptr) == 1) & (main < len(i))
-    seen, y = main[single], counts_vph[single]
-    control = network.junctions["control"].loc[network.movements["junction"]].factorize()[0]
-    alike = np.flatnonzero(np.isin(control, control[seen]))
-    m = network.movements
-    lanes = arcs["lanes"].to_numpy(float)
-    junction = m["junction"].factorize()[0]
-    top = np.zeros(junction.max() + 1); np.maximum.at(top, junction, rank[i])
-    arms = np.bincount(junction)
-    link = arcs["highway"].str.endswith("_link").to_numpy()
-    sp = network.diagram.speed_kmh
-    named = (arcs["name"] != "").to_numpy()
-    def features(r):
-        a, b = i[r], j[r]
-        t = m["turn"].to_numpy(object)[r]
-        return np.column_stack((np.log(turning[r] + 20) / 1.2, np.log(on_arc[a] + 50) / 1.5, np.log(on_arc[b] + 50) / 1.5, np.log(lanes[a]) * 2, np.log(lanes[b]) * 2,
-            rank[a] / 1.5, rank[b] / 1.5, np.minimum(rank[a], rank[b]) / 1.2, (t == "through") * 2, (t == "left") * 1., (t == "uturn") * 3, link[a] * 1., link[b] * 1., np.log(m["lanes"].to_numpy(float)[r]) * 2, sp[a] / 20, sp[b] / 20, np.minimum(arms[junction[r]],12) / 6))
-    ll = network.junctions.loc[m["junction"], ["lon", "lat"]].fillna(0).to_numpy(float)
-    xy = ll * [111320 * np.cos(np.radians(ll[:, 1].mean())), 111320]
-    bearing = np.radians(m["bearing"].fillna(0).to_numpy(float))
-    out = bearing + np.radians(m["turn"].map({"left": -90, "through": 0, "right": 90, "uturn": 180}).to_numpy(float))
-    course = np.column_stack((np.sin(bearing) + np.sin(out), np.cos(bearing) + np.cos(out))) / 2
-    name = arcs["name"].factorize()[0]
-    fs = features(seen); mu = fs.mean(0)
-    def kernel(r):
-        f = features(r)
-        d = cdist(xy[r], xy[seen])
-        k = P["lin"] ** 2 * ((f - mu) @ (fs - mu).T) + P["rbf"] * np.exp(-cdist(f, fs, "sqeuclidean") / (2 * P["ell"] ** 2))
-        k += P["near"] * np.exp(-d / P["nearm"]) * (course[r] @ course[seen].T) + P["loc"] * np.exp(-d / 1000)
-        k += P["street"] * np.exp(-d / 2000) * ((name[i[r], None] == name[i[seen]]) & (name[j[r], None] == name[j[seen]]))
-        return k * (control[r, None] == control[seen])
-    base = np.log(0.5 * turning + 0.5 * size + P["off"])
-    K = kernel(seen) + P["noise"] * np.eye(len(seen))
-    w = cho_solve(cho_factor(K), np.log(y + P["off"]) - base[seen])
-    pred = np.maximum(np.exp(base[alike] + kernel(alike) @ w) - P["off"], 0)
-    turning[alike] = pred
-    v_turn[alike] = (P["sig"] * (pred + P["off"])) ** 2
-    return expected, np.concatenate((v_turn, v_in, v_out))
+    def __init__(self, network: Network, estimate: Floats) -> None:
+        self._network, self._estimate = network, estimate
+        arcs, movements, i, j = network.arcs, network.movements, network.from_row, network.to_row
+        self._link = arcs["highway"].str.endswith("_link").to_numpy()
+        self._rank = arcs["highway"].str.removesuffix("_link").map(_RANK).fillna(0).to_numpy(int)
+        self._usual = network.diagram.capacity_vph * _USUAL_LOAD[self._rank]
+        self._through = (movements["turn"] == "through").to_numpy() | (np.bincount(i)[i] == 1)
+        self._usual_turn = np.where(self._through, np.minimum(self._usual[i], self._usual[j]), _SMALL_VPH)
+        self._junction = network.junctions.index.get_indexer(movements["junction"])
+
+    def given(self, measures: sparse.csr_array, counts_vph: Floats) -> tuple[Floats, Floats]:
+        """The flows to expect, and their variances, when the sums in `measures` have these values."""
+        network, moves = self._network, len(self._network.movements)
+        first = measures.indices[measures.indptr[:-1]]
+        expected = self._scaled(first, measures @ self._estimate, counts_vph)
+        on_arc = arc_sums(network)[1] @ expected
+        variance = self._variance(expected[:moves], on_arc)
+
+        single = (np.diff(measures.indptr) == 1) & (first < moves)
+        control = network.junctions["control"].factorize()[0][self._junction]
+        busiest = np.zeros(len(network.junctions), int)
+        np.maximum.at(busiest, self._junction, self._rank[network.from_row])
+        for kind in np.unique(control[first[single]]):
+            own = np.flatnonzero(single)[control[first[single]] == kind]
+            if len(own) >= _LEAST_LEARNT:
+                own = own[:: -(-len(own) // _MOST_LEARNT)]
+                ranks = busiest[self._junction]
+                alike = np.flatnonzero((control == kind) & np.isin(ranks, ranks[first[own]]))
+                flow = self._learnt(expected[:moves], on_arc, first[own], counts_vph[own], alike)
+                expected[alike] = flow
+                variance[alike] = (_LEARNT_ERROR * (flow + _SMALL_VPH)) ** 2
+        # However small its guess, a counted flow must be free to reach its count.
+        variance[first[single]] = (counts_vph[single] + 20) ** 2
+        return expected, variance
+
+    def _scaled(self, first: Ints, guess_vph: Floats, counts_vph: Floats) -> Floats:
+        """The estimate, with a factor for each rank of road. A turn has the lower rank of its two roads."""
+        rank, i, j = self._rank, self._network.from_row, self._network.to_row
+        lower = np.concatenate((np.minimum(rank[i], rank[j]), rank, rank))
+        overall = (counts_vph.sum() + _EVIDENCE_VPH) / (guess_vph.sum() + _EVIDENCE_VPH)
+        counted, guessed = (total_by(lower[first], vph, len(_USUAL_LOAD)) for vph in (counts_vph, guess_vph))
+        factor = (counted + _EVIDENCE_VPH * np.sqrt(overall)) / (guessed + _EVIDENCE_VPH)
+        return self._estimate * np.clip(factor, 0.1, 3)[lower]
+
+    def _variance(self, turning: Floats, on_arc: Floats) -> Floats:
+        network, arcs = self._network, self._network.arcs
+        # Both kinds of variance are per length of road, so it does not matter how a road is cut into arcs.
+        blocks = np.clip(arcs["length_m"].to_numpy(float), 20, 1000) / _BLOCK_M
+        turns = (1.5 * turning + self._usual_turn) ** 2 / np.where(self._through, blocks[network.from_row], 1)
+        frontage = np.where((self._rank >= _RANK["trunk"]) | self._link, 0.02, 1)
+        driveways = _DRIVEWAYS_VPH**2 + (_DRIVEWAYS_PART * on_arc) ** 2
+        border = (on_arc + self._usual) ** 2
+        starts = arcs["gate_in"].to_numpy(bool) | (np.bincount(network.to_row, minlength=len(arcs)) == 0)
+        ends = arcs["gate_out"].to_numpy(bool) | ~network.has_movements
+        return np.concatenate(
+            (turns, *(frontage * driveways * blocks + border * gate for gate in (starts, ends)))
+        )
+
+    def _learnt(self, turning: Floats, on_arc: Floats, seen: Ints, counts_vph: Floats, rows: Ints) -> Floats:
+        """The flow of some movements, by regression of the logarithm of those `seen`."""
+        network, movements = self._network, self._network.movements
+        features = self._features(turning, on_arc)
+        features -= features[seen].mean(axis=0)
+        lon, lat = network.junctions[["lon", "lat"]].fillna(0).to_numpy(float)[self._junction].T
+        point = (
+            111_320 * ((lon - lon.mean()) * np.cos(np.radians(lat.mean())) + 1j * (lat - lat.mean()))
+        ).astype(np.complex64)
+        bearing = np.radians(movements["bearing"].fillna(0).to_numpy(float))
+        after = bearing + np.radians(
+            movements["turn"].map({"left": -90, "right": 90, "uturn": 180}).fillna(0).to_numpy(float)
+        )
+        course = (
+            np.column_stack((np.sin(bearing) + np.sin(after), np.cos(bearing) + np.cos(after))).astype(
+                np.float32
+            )
+            / 2
+        )
+        name = network.arcs["name"].factorize()[0]
+        streets = name[network.from_row] * len(name) + name[network.to_row]
+
+        def covariance(at: Ints) -> Floats:
+            product, metres = features[at] @ features[seen].T, np.abs(point[at, None] - point[seen])
+            apart = (features[at] ** 2).sum(axis=1)[:, None] + (features[seen] ** 2).sum(axis=1) - 2 * product
+            total = _LINEAR * product + _ALIKE * np.exp(apart / (-2 * _ALIKE_STEPS**2))
+            # A peak hour has a tide: in one district, the same compass direction is busy on every road.
+            total += _TIDE * np.exp(metres / -_TIDE_M) * (course[at] @ course[seen].T)
+            total += _NEARBY * np.exp(metres / -_NEARBY_M)
+            return total + _STREETS * np.exp(metres / -_STREETS_M) * (streets[at, None] == streets[seen])
+
+        guess = np.log((turning + self._usual_turn) / 2 + _SMALL_VPH)
+        factor = cho_factor(covariance(seen) + _OWN * np.eye(len(seen)))
+        weights = cho_solve(factor, np.log(counts_vph + _SMALL_VPH) - guess[seen]).astype(np.float32)
+        learnt = np.concatenate(
+            [covariance(rows[k : k + _AT_ONCE]) @ weights for k in range(0, len(rows), _AT_ONCE)]
+        )
+        return np.maximum(np.exp(guess[rows] + learnt) - _SMALL_VPH, 0)
+
+    def _features(self, turning: Floats, on_arc: Floats) -> Floats:
+        """[movement, feature], scaled so that a step of one is a clear difference."""
+        network, movements = self._network, self._network.movements
+        i, j, turn = network.from_row, network.to_row, movements["turn"]
+        lanes, speed = network.arcs["lanes"].to_numpy(float), network.diagram.speed_kmh
+        of_roads = np.log(on_arc + 50) / 1.5, 2 * np.log(lanes), self._rank / 1.5, self._link, speed / 20
+        columns = [
+            *(values[rows] for values in of_roads for rows in (i, j)),
+            np.log(turning + 20) / 1.2,
+            np.minimum(self._rank[i], self._rank[j]) / 1.2,
+            2 * (turn == "through"),
+            turn == "left",
+            3 * (turn == "uturn"),
+            2 * np.log(movements["lanes"]),
+            np.minimum(np.bincount(self._junction)[self._junction], 12) / 6,
+        ]
+        return np.column_stack(columns).astype(np.float32)

@@ -8,7 +8,7 @@ import numpy as np
 
 from citytraffic.estimate.balance import Balancer, arc_sums, flow_of, parts_of
 from citytraffic.estimate.counted import Counted
-from citytraffic.estimate.expectation import expect
+from citytraffic.estimate.expectation import Expectation
 from citytraffic.estimate.routing import Router
 from citytraffic.estimate.timing import Timer
 from citytraffic.estimate.widening import widened, widening_notes, with_room
@@ -32,7 +32,7 @@ def fit_counts(scenario: Scenario, counted: Counted, notes: list[Note], *, retim
     estimate = flow_of(network, scenario.demand, scenario.demand.period_at(scenario.start_s))
     values = _volumes(network, estimate, counted)
     design = _busiest_hour(values, counted.edges_s)
-    expected, variance = expect(network, estimate, measures, design)
+    expected, variance = Expectation(network, estimate).given(measures, design)
 
     onto, off = arc_sums(network)
     seen = measures.sum(axis=0) > 0
@@ -90,7 +90,7 @@ def _volumes(network: Network, estimate: Floats, counted: Counted) -> Floats:
     flow, level = estimate, np.ones(len(values))
     if not share.all():
         measures, mean = counted.measures[np.flatnonzero(~share)], values[:, ~share].mean(axis=0)
-        expected, variance = expect(network, estimate, measures, mean)
+        expected, variance = Expectation(network, estimate).given(measures, mean)
         flow = Balancer(network, measures).fit(expected, variance, mean, np.full(len(estimate), np.inf))
         level = ratio(values[:, ~share].sum(axis=1), mean.sum(), 1.0)
     values[:, share] *= level[:, None] * np.maximum(counted.approaches @ flow, _LEAST_VPH)[share]

@@ -21,7 +21,11 @@ class Follower:
     def __init__(self, gazetteer: Gazetteer) -> None:
         self._gazetteer, self._crossings = gazetteer, gazetteer.crossings
         arcs = self._crossings.network.arcs
-        self._ids, self._nodes, self._length = arcs.index, arcs["osm_nodes"].tolist(), arcs["length_m"].tolist()
+        self._ids, self._nodes, self._length = (
+            arcs.index,
+            arcs["osm_nodes"].tolist(),
+            arcs["length_m"].tolist(),
+        )
         self._hops: dict[tuple[str, str], list[list[int]] | None] = {}
 
     def follow(self, steps: tuple[str, ...], kind: str) -> tuple[list[list[int]], int]:
@@ -82,7 +86,9 @@ class Follower:
 
     def _copies(self, arc: int) -> list[int]:
         crossings = self._crossings
-        return [k for k in crossings.leaving[crossings.start[arc]] if crossings.road[k] == crossings.road[arc]]
+        return [
+            k for k in crossings.leaving[crossings.start[arc]] if crossings.road[k] == crossings.road[arc]
+        ]
 
     def _driven(self, roads: list[list[int]]) -> list[int]:
         """One arc for each road, such that movements join them."""

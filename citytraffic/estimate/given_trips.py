@@ -72,7 +72,7 @@ def fit_trips(scenario: Scenario, trips: list[Trip], notes: list[Note], *, retim
 
 
 def _periods(trips: list[Trip]) -> tuple[Floats | None, sparse.csr_array]:
-    """The bounds of the periods, and [trip, period] in veh/h. A departure counts in its quarter of an hour."""
+    """The bounds of the periods, and [trip, period] in veh/h. Departures are spread over their quarter."""
     vehicles, start, end = np.array([(trip.vehicles, trip.start_s, trip.end_s) for trip in trips]).T
     if start[0] < 0:
         return None, sparse.csr_array(vehicles[:, None])
@@ -102,7 +102,9 @@ def _followed(follower: Follower, trips: list[Trip], notes: list[Note]) -> tuple
         try:
             pieces, unknown = follower.follow(steps, trips[0].kind if steps else "nodes")
         except BrokenRoute as fault:
-            notes += [Note("left out", "broken", f"{trips[k].place}: the route is left out: {fault}.") for k in own]
+            notes += [
+                Note("left out", "broken", f"{trips[k].place}: the route is left out: {fault}.") for k in own
+            ]
             continue
         if unknown:
             message = f"{unknown} of the route's nodes are not on the map, so only the rest of it is driven."
@@ -114,7 +116,13 @@ def _followed(follower: Follower, trips: list[Trip], notes: list[Note]) -> tuple
 
 
 def _assigned(
-    scenario: Scenario, gazetteer: Gazetteer, trips: list[Trip], flow_vph: Floats, notes: list[Note], *, retime: bool
+    scenario: Scenario,
+    gazetteer: Gazetteer,
+    trips: list[Trip],
+    flow_vph: Floats,
+    notes: list[Note],
+    *,
+    retime: bool,
 ) -> tuple[Paths, sparse.csr_array]:
     """Route the trips in rounds, each against the mean of those before: the method of successive averages."""
     network = scenario.network
@@ -154,7 +162,10 @@ def _assigned(
 
 
 def _shortest(
-    router: Router, turning_vph: Floats, wanted: dict[tuple[int, ...], dict[tuple[int, ...], list[int]]], flow_vph: Floats
+    router: Router,
+    turning_vph: Floats,
+    wanted: dict[tuple[int, ...], dict[tuple[int, ...], list[int]]],
+    flow_vph: Floats,
 ) -> tuple[Paths, Ints]:
     """The best path of each trip that has one, and those trips."""
     network: Network = router.network
@@ -188,17 +199,23 @@ def _end_arcs(gazetteer: Gazetteer, site: Site, leaving: bool) -> tuple[int, ...
     arcs, at = crossings.network.arcs.index, crossings.leaving if leaving else crossings.arriving
     if site.lon is not None and site.lat is not None:
         rows = np.unique(crossings.start if leaving else crossings.end)
-        metres = np.nan_to_num(np.abs(crossings.points[rows] - crossings.metres(site.lon, site.lat)), nan=np.inf)
+        metres = np.nan_to_num(
+            np.abs(crossings.points[rows] - crossings.metres(site.lon, site.lat)), nan=np.inf
+        )
         if metres.min() <= _REACH_M:
             return tuple(at[int(rows[metres.argmin()])])
         swapped = gazetteer.near(crossings.metres(site.lat, site.lon))
-        return f"{site.lon}, {site.lat} is not on the map" + ("; its latitude and longitude are swapped" if swapped else "")
+        return f"{site.lon}, {site.lat} is not on the map" + (
+            "; its latitude and longitude are swapped" if swapped else ""
+        )
     junctions = gazetteer.by_id(site.id) or gazetteer.by_node(site.id)
     if not junctions and site.id in arcs:
         return (int(arcs.get_loc(site.id)),)
     streets = street_names(site.id)
     junctions = junctions or gazetteer.meetings(streets)
-    found = [arc for junction in junctions for arc in at[junction]] or gazetteer.arcs_with("node", site.id) * (not junctions)
+    found = [arc for junction in junctions for arc in at[junction]] or gazetteer.arcs_with(
+        "node", site.id
+    ) * (not junctions)
     if junctions and not found:
         return f"no road leads {'out of' if leaving else 'into'} {site.id!r}"
     return tuple(found) or f"{site.id!r} is no junction, OSM node, arc or pair of streets on the map"

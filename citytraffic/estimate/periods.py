@@ -31,28 +31,33 @@ class Window(NamedTuple):
 def choose_window(rows: pd.DataFrame, date: str | None, period: tuple[float, float] | None) -> Window:
     """Pick a day for each site, and the peak hour unless a period is given.
 
-    `rows` has `count`, `site`, `date`, `start_s`, `end_s`, `share` and `value`. Those without times always hold.
+    `rows` has `count`, `site`, `date`, `start_s`, `end_s`, `share` and `value`.
     """
     rows = _past_midnight(rows) if period and period[1] > _DAY_S else rows
     if date is not None:
         dates = sorted(set(rows["date"]) - {""})
         if date not in dates:
             shown = ", ".join(dates if len(dates) < 7 else [*dates[:3], "…", *dates[-3:]])
-            raise InputError(f"Nothing was counted on {date}. " + (f"The dates are {shown}." if dates else "The counts have no dates."))
+            raise InputError(
+                f"Nothing was counted on {date}. "
+                + (f"The dates are {shown}." if dates else "The counts have no dates.")
+            )
         rows = rows[rows["date"].isin([date, ""])]
     timed = rows["start_s"] >= 0
     if period and timed.any():
         inside = (rows["start_s"] < period[1]) & (rows["end_s"] > period[0])
         if not (timed & inside).any():
             span = _span_text(rows["start_s"][timed].min(), rows["end_s"].max())
-            raise InputError(f"Nothing was counted in the period {_span_text(*period)}. The counts span {span}.")
+            raise InputError(
+                f"Nothing was counted in the period {_span_text(*period)}. The counts span {span}."
+            )
         rows = rows[inside | ~timed]
     rows, day = _one_day_each(rows)
     timed = rows["start_s"] >= 0
     if not timed.any():
         return Window(rows, None if period is None else np.array(period), day)
 
-    start, end = period or _peak(rows[timed])[2:]
+    start, end = period or _peak(rows[timed])[1:]
     rows = rows[~timed | ((rows["start_s"] < end) & (rows["end_s"] > start))]
     # A count with times replaces one of the same flow without.
     rows = rows[(rows["start_s"] >= 0) | ~rows["count"].isin(rows["count"][rows["start_s"] >= 0])]
@@ -65,7 +70,7 @@ def choose_window(rows: pd.DataFrame, date: str | None, period: tuple[float, flo
 
 
 def by_period(window: Window, size: int) -> Floats:
-    """[period, count]. A missing value follows the count's other periods, and the other counts' rise and fall."""
+    """[period, count]. A missing value follows the count's mean, and the other counts' rise and fall."""
     rows = window.rows
     edges = np.array([0.0, 1.0]) if window.edges_s is None else window.edges_s
     values = _grid(rows, edges, rows["count"].to_numpy(), size)
@@ -75,7 +80,9 @@ def by_period(window: Window, size: int) -> Floats:
     mean = ratio(np.nansum(values, axis=0), known.sum(axis=0))
     level = ratio(np.nansum(values[:, timed], axis=1), known[:, timed] @ mean[timed], 1.0)
     for period in np.flatnonzero(~known.any(axis=1)):
-        logger.warning("Nothing was counted in %s, so the mean flows are used.", _span_text(*edges[period : period + 2]))
+        logger.warning(
+            "Nothing was counted in %s, so the mean flows are used.", _span_text(*edges[period : period + 2])
+        )
     usual = ratio(np.nansum(values, axis=0), level @ known, mean)
     return np.where(known, values, np.where(share, mean, level[:, None] * usual))
 
@@ -92,8 +99,8 @@ def _grid(rows: pd.DataFrame, edges: Floats, column: Floats, size: int) -> Float
     return values
 
 
-def _peak(rows: pd.DataFrame) -> tuple[int, float, float, float]:
-    """The number of sites, and the flow, start and end of the busiest hour. It is shorter if the counts are."""
+def _peak(rows: pd.DataFrame) -> tuple[float, float, float]:
+    """The flow, start and end of the busiest hour. It is shorter if the counts are."""
     edges = np.unique(rows[["start_s", "end_s"]].to_numpy())
     count, counts = rows["count"].factorize()
     site, sites = rows["site"].factorize()
@@ -109,7 +116,7 @@ def _peak(rows: pd.DataFrame) -> tuple[int, float, float, float]:
         seconds = np.diff(edges[first : last + 1])
         flow = round(float(total[first:last] @ seconds / seconds.sum()), 6)
         best = max(best, (min(seconds.sum(), _HOUR_S), flow, -edges[first], edges[last]))
-    return len(sites), best[1], float(-best[2]), float(best[3])
+    return best[1], float(-best[2]), float(best[3])
 
 
 def _one_day_each(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
@@ -120,7 +127,7 @@ def _one_day_each(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     score = {}
     for date, own in dated.groupby("date"):
         timed = own[own["start_s"] >= 0]
-        score[date] = (own["site"].nunique(), _peak(timed)[1] if len(timed) else own["value"].sum(), date)
+        score[date] = (own["site"].nunique(), _peak(timed)[0] if len(timed) else own["value"].sum(), date)
     order = sorted(score, key=score.__getitem__, reverse=True)
     rank = rows["date"].map({date: k for k, date in enumerate(order)} | {"": len(order)})
     rows = rows[rank == rank.groupby(rows["site"]).transform("min")]

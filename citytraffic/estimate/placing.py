@@ -7,10 +7,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
-from citytraffic.estimate.crossings import Crossings, swing
-from citytraffic.estimate.matching import Count, Match, match_counts
+from citytraffic.estimate.crossings import Crossings
+from citytraffic.estimate.matching import Count, Match, is_doubtful, match_counts
 from citytraffic.estimate.sites import JUNCTION_M, Gazetteer, street_names
 from citytraffic.model.counts import Note, Site, Survey, count_label
 from citytraffic.model.network import Network
@@ -18,11 +17,9 @@ from citytraffic.model.network import Network
 COUNT_KEY = ["site", "heading", "turn", "share"]
 _OFF_M = 60.0
 _CANDIDATES = 8
-#: Costs beside 1 for lying `_OFF_M` off: taking several junctions as one, and a street name that is not there.
-_JOINING, _MISNAMED = 2.0, 1.2
+#: Costs beside 1 for lying `_OFF_M` off: taking several junctions as one, and a street that is not there.
+_JOINING, _MISNAMED = 1.5, 1.2
 _TIE = 0.02
-#: A junction at which this much of the counts' weight is lost is not the one that was counted.
-_HOPELESS = 9.9
 #: Places this far apart are different ones, not two halves of a divided junction.
 _APART_M = 150.0
 #: No lane carries more, and the map is not wrong by more than two lanes.
@@ -49,7 +46,9 @@ class _NoPlace(Exception):
 def place_counts(network: Network, survey: Survey) -> tuple[list[Placed], list[Note]]:
     """Where each count belongs. The key of a count is its group in `survey.table` by `COUNT_KEY`."""
     groups = survey.table.groupby(COUNT_KEY, sort=False)
-    heads = groups.agg(value=("value", "mean"), **{name: (name, "first") for name in ("sheet", "row", "column")})
+    heads = groups.agg(
+        value=("value", "mean"), **{name: (name, "first") for name in ("sheet", "row", "column")}
+    )
     by_site = defaultdict(list)
     for key, (site, *rest) in enumerate(heads.reset_index().itertuples(index=False)):
         by_site[site].append(Count(key, *rest))
@@ -92,7 +91,9 @@ class _Placer:
             cause, reason = fault.args
             self._note(counts[0], cause, reason, whole=True)
 
-    def _note(self, count: Count, cause: str, reason: str, *, whole: bool = False, used: bool = False) -> None:
+    def _note(
+        self, count: Count, cause: str, reason: str, *, whole: bool = False, used: bool = False
+    ) -> None:
         site = self._site
         value = f"{count.value:.0%}" if count.share else f"{count.value:.0f} veh/h"
         what = f"{str(site)!r}" if str(site) else "the site"
@@ -101,9 +102,20 @@ class _Placer:
         message = f"{self.survey.place(count, cell=not whole)}: {what} {reason}."
         self.notes.append(Note("guessed" if used else "left out", cause, message, site.lon, site.lat))
 
-    def _add(self, parts: Iterable[Count], movements: Iterable[int] = (), arcs: Iterable[int] = (), approach: Iterable[int] = ()) -> None:
-        placed = Placed(tuple(parts), self._index, tuple(sorted(movements)), tuple(sorted(arcs)), tuple(sorted(approach)))
-        roads = {self.crossings.road[arc] for arc in placed.arcs or (self.crossings.source[m] for m in placed.movements)}
+    def _add(
+        self,
+        parts: Iterable[Count],
+        movements: Iterable[int] = (),
+        arcs: Iterable[int] = (),
+        approach: Iterable[int] = (),
+    ) -> None:
+        placed = Placed(
+            tuple(parts), self._index, tuple(sorted(movements)), tuple(sorted(arcs)), tuple(sorted(approach))
+        )
+        roads = {
+            self.crossings.road[arc]
+            for arc in placed.arcs or (self.crossings.source[m] for m in placed.movements)
+        }
         lanes = self._lanes[list(roads)].sum()
         if placed.parts[0].share and not placed.approach:
             self._note(placed.parts[0], "share", "is a share, which needs a turn")
@@ -116,16 +128,26 @@ class _Placer:
     def _by_own_ids(self, counts: list[Count]) -> None:
         site, network, onward = self._site, self.network, self.crossings.onward
         movements = network.movements.index.get_indexer(site.movement.split()).tolist()
-        arcs, exits = (network.arcs.index.get_indexer(ids.split()).tolist() for ids in (site.arc, site.to_arc))
+        arcs, exits = (
+            network.arcs.index.get_indexer(ids.split()).tolist() for ids in (site.arc, site.to_arc)
+        )
         if -1 in (movements or arcs + exits):
             raise _NoPlace("unknown id", f"is no {'movement' if movements else 'arc'} of this network")
-        leaving = [m for arc in dict.fromkeys([self.crossings.source[m] for m in movements] or arcs) for m in onward[arc]]
+        leaving = [
+            m
+            for arc in dict.fromkeys([self.crossings.source[m] for m in movements] or arcs)
+            for m in onward[arc]
+        ]
         for count in counts:
             kind = {"L": "left", "T": "through", "R": "right", "U": "uturn"}.get(count.turn[:1])
             if movements or not (exits or kind):
                 self._add([count], movements, () if movements else arcs, leaving if movements else ())
                 continue
-            own = [m for m in leaving if (self.crossings.target[m] in exits if exits else network.movements["turn"].iloc[m] == kind)]
+            own = [
+                m
+                for m in leaving
+                if (self.crossings.target[m] in exits if exits else network.movements["turn"].iloc[m] == kind)
+            ]
             if own:
                 self._add([count], own, approach=leaving)
             elif count.value > 0:
@@ -148,7 +170,7 @@ class _Placer:
         return complex(point)
 
     def _roads(self, point: complex | None) -> dict[int, float]:
-        """The arcs that a count without turns may lie on, with their distances; none if it is at a junction."""
+        """The arcs that a count without turns may lie on, with their distances; none at a junction."""
         site, gazetteer = self._site, self.gazetteer
         near = {} if point is None else gazetteer.roads_near(point)
         way = site.osm_way or (site.osm_node if site.osm_node[:1] in ("w", "W") else "")
@@ -165,7 +187,9 @@ class _Placer:
         if point is None and len(streets) == 1 and names:
             arcs = [arc for arc, name in enumerate(gazetteer.names) if names.get(name) == max(names.values())]
             if len({frozenset((self.crossings.start[arc], self.crossings.end[arc])) for arc in arcs}) > 1:
-                raise _NoPlace("ambiguous", "is a street of several blocks. Give a position or a cross street")
+                raise _NoPlace(
+                    "ambiguous", "is a street of several blocks. Give a position or a cross street"
+                )
             return dict.fromkeys(arcs, 0.0)
         return {arc: metres for arc, metres in near.items() if gazetteer.names[arc] in names} or near
 
@@ -175,35 +199,17 @@ class _Placer:
         return {arc: float(length[arcs].max() - length[arc]) for arc in arcs}
 
     def _on_road(self, count: Count, arcs: dict[int, float], point: complex | None) -> None:
-        found = self._nearest_road(arcs, count.heading, point)
+        found = self.gazetteer.nearest_road(arcs, count.heading, point)
         if not found:
             self._note(count, "no such approach", "finds no road that heads that way")
             return
         if count.heading < 0:  # both directions, on two carriageways if the road is divided
             names = self.gazetteer.names
             others = {arc: arcs[arc] for arc in arcs if names[arc] == names[found[0]] and arc not in found}
-            found += self._nearest_road(others, (self._course(found[0], point) + 180) % 360, point)
+            found += self.gazetteer.nearest_road(
+                others, (self.gazetteer.course(found[0], point) + 180) % 360, point
+            )
         self._add([count], arcs=found)
-
-    def _nearest_road(self, arcs: dict[int, float], heading: float, point: complex | None) -> list[int]:
-        """Of some arcs and their distances, the nearest that heads the right way, with its copies."""
-        crossings, cost = self.crossings, {}
-        for arc, metres in arcs.items():
-            skew = abs(swing(heading, self._course(arc, point))) if heading >= 0 else 0.0
-            # At a junction, a count is of the traffic that arrives.
-            behind = point is not None and abs(crossings.points[crossings.start[arc]] - point) < 15
-            if skew <= 60:
-                cost[arc] = metres + skew / 4 + 15 * behind
-        road = crossings.road[min(cost, key=cost.__getitem__)] if cost else -1
-        return [arc for arc in arcs if crossings.road[arc] == road]
-
-    def _course(self, arc: int, point: complex | None) -> float:
-        """An arc's heading beside a point, or else half way along."""
-        line = self.crossings.lines[arc]
-        if line is None:
-            return np.nan
-        at_m = line.length / 2 if point is None else line.project(shapely.Point(point.real, point.imag))
-        return self.crossings.course(arc, max(at_m - 15, 0), at_m + 15)
 
     def _candidates(self, point: complex | None, first: Count) -> tuple[list[int], complex | None]:
         """The junctions that the site may be, and its position if that is what chose them."""
@@ -245,21 +251,33 @@ class _Placer:
     def _at_junction(self, counts: list[Count], point: complex | None) -> None:
         crossings, ids = self.crossings, self.network.junctions.index
         junctions, point = self._candidates(point, counts[0])
-        if point is None and np.ptp(crossings.points[junctions].real) + np.ptp(crossings.points[junctions].imag) > 2 * _APART_M:
-            raise _NoPlace("ambiguous", f"fits several junctions: {', '.join(ids[junctions[:6]])}. Give its position")
+        if (
+            point is None
+            and np.ptp(crossings.points[junctions].real) + np.ptp(crossings.points[junctions].imag)
+            > 2 * _APART_M
+        ):
+            raise _NoPlace(
+                "ambiguous", f"fits several junctions: {', '.join(ids[junctions[:6]])}. Give its position"
+            )
         options = self._options(counts, junctions[:_CANDIDATES], point)
-        if not options or options[0][2].cost > _HOPELESS and any(count.value > 0 for count in counts):
+        if not options or not options[0][2].approaches:
             self._along_road(counts, point)
             return
         cost, group, match = options[0]
         for other_cost, other, _ in options[1:]:
             if other_cost - cost < _TIE and not other & group:
-                raise _NoPlace("ambiguous", f"fits both {ids[min(group)]} and {ids[min(other)]}. Give its OSM node")
+                raise _NoPlace(
+                    "ambiguous", f"fits both {ids[min(group)]} and {ids[min(other)]}. Give its OSM node"
+                )
         # On a junction at 45° to the compass, "northbound" may be either of two roads.
         for twist in (-2.0, 2.0):
-            twisted = match_counts(counts, crossings.approaches(group), self.network.diagram.capacity_vph, twist_deg=twist)
+            twisted = match_counts(
+                counts, crossings.approaches(group), self.network.diagram.capacity_vph, twist_deg=twist
+            )
             if any(twisted.approaches.get(h, a) is not a for h, a in match.approaches.items()):
-                reason = f"fits the approaches of {ids[min(group)]} in two ways. Name them NEB, SEB, SWB and NWB"
+                reason = (
+                    f"fits the approaches of {ids[min(group)]} in two ways. Name them NEB, SEB, SWB and NWB"
+                )
                 raise _NoPlace("ambiguous", reason)
         passing = self._other_carriageway(counts, match, group)
         self._take([count for count in counts if count not in passing], match, ids[min(group)])
@@ -276,12 +294,14 @@ class _Placer:
                     if names[arc] == names[facing.arcs[0]] != ""
                     and not group & {self.crossings.start[arc], self.crossings.end[arc]}
                 }
-                if count.value > 0 and (found := self._nearest_road(arcs, count.heading, centre)):
+                if count.value > 0 and (found := self.gazetteer.nearest_road(arcs, count.heading, centre)):
                     self._add([count], arcs=found)
                     passing.append(count)
         return passing
 
-    def _options(self, counts: list[Count], junctions: list[int], point: complex | None) -> list[tuple[float, frozenset[int], Match]]:
+    def _options(
+        self, counts: list[Count], junctions: list[int], point: complex | None
+    ) -> list[tuple[float, frozenset[int], Match]]:
         """Each set of junctions that the site may cover, the best first."""
         crossings, gazetteer = self.crossings, self.gazetteer
         streets = [street for street in street_names(self._site.name) if gazetteer.matches(street)]
@@ -298,9 +318,13 @@ class _Placer:
                     cost += 0.1 * (crossings.control[junction] not in ("signal", "crossing", "roundabout"))
                     if point is not None:
                         cost += (abs(crossings.points[list(group)].mean() - point) / _OFF_M) ** 2
-                    cost += _MISNAMED * min(2, sum(not gazetteer.match_at(street, group) for street in streets))
+                    cost += _MISNAMED * min(
+                        2, sum(not gazetteer.match_at(street, group) for street in streets)
+                    )
                     if group not in options and cost < best + _TIE and crossings.approaches(group):
-                        match = match_counts(counts, crossings.approaches(group), self.network.diagram.capacity_vph)
+                        match = match_counts(
+                            counts, crossings.approaches(group), self.network.diagram.capacity_vph
+                        )
                         options[group] = cost + match.cost, group, match
                         best = min(best, cost + match.cost)
         return sorted(options.values(), key=lambda option: option[0])
@@ -315,12 +339,14 @@ class _Placer:
             if count in through:
                 self._on_road(count, arcs, point)
             elif count.value > 0:
-                self._note(count, "no such turn", "is on a turn that is missing: the map has no junction here")
+                self._note(
+                    count, "no such turn", "is on a turn that is missing: the map has no junction here"
+                )
 
     def _take(self, counts: list[Count], match: Match, junction: str) -> None:
         """Put each count on movements that no other turn uses; else add up the turns that share one."""
         users: dict[int, list[int]] = defaultdict(list)
-        for approach in match.approaches.values():
+        for approach in (*match.approaches.values(), *match.beside):
             for turn in approach.turns:
                 for movement in {m for path in turn.paths for m in path}:
                     users[movement].append(id(turn))
@@ -334,34 +360,56 @@ class _Placer:
                 elif count.value > 0:
                     self._note(count, "no such turn", f"is on a turn that is banned or missing at {junction}")
                 continue
-            entering = {path[0] for other in approach.turns for path in other.paths}
+            entering = {path[0] for other in (*approach.turns, turn) if other for path in other.paths}
             if turn is None:
                 self._add([count], entering)
                 continue
+            if count.value > 0 and is_doubtful(count, match):
+                chosen = self.network.movements.index[turn.paths[0][0]]
+                self._note(count, "two turns", f"fits two turns, and is taken as {chosen}", used=True)
             own = [next((m for m in path if len(users[m]) == 1), -1) for path in turn.paths]
             if -1 not in own:
                 self._add([count], set(own), approach=entering)
             elif count.share:
-                self._note(count, "share", f"is a share of a way through several junctions at {junction}, which needs volumes")
+                self._note(
+                    count,
+                    "share",
+                    f"is a share of a way through several junctions at {junction}, which needs volumes",
+                )
             else:
                 shared.update(m for path in turn.paths for m in path)
         self._add_sums(shared, users, count_of, match)
 
-    def _add_sums(self, shared: set[int], users: dict[int, list[int]], count_of: dict[int, Count], match: Match) -> None:
+    def _add_sums(
+        self, shared: set[int], users: dict[int, list[int]], count_of: dict[int, Count], match: Match
+    ) -> None:
         # Surveys leave out U-turns when there are none.
-        rare = {id(t) for a in match.approaches.values() for t in a.turns if t.kind == "uturn"} - count_of.keys()
+        rare = {
+            id(t) for a in match.approaches.values() for t in a.turns if t.kind == "uturn"
+        } - count_of.keys()
         sums: dict[tuple[int, ...], int] = {}
         for movement in sorted(shared):
-            turns = tuple(sorted(set(users[movement]) - rare, key=lambda t: count_of[t].key if t in count_of else -1))
+            turns = tuple(
+                sorted(set(users[movement]) - rare, key=lambda t: count_of[t].key if t in count_of else -1)
+            )
             if all(turn in count_of for turn in turns):
                 sums.setdefault(turns, movement)
         for turns, movement in sums.items():
-            twins = {m for m in shared if users[m] == users[movement] and self._ends(m) == self._ends(movement)}
+            twins = {
+                m for m in shared if users[m] == users[movement] and self._ends(m) == self._ends(movement)
+            }
             self._add([count_of[turn] for turn in turns], twins)
         used = {turn for turns in sums for turn in turns}
         for turn in dict.fromkeys(turn for movement in sorted(shared) for turn in users[movement]):
-            if turn in count_of and turn not in used and count_of[turn].value > 0 and not any(users[m] == [turn] for m in users):
-                self._note(count_of[turn], "not separable", "shares all its way with turns that were not counted")
+            if (
+                turn in count_of
+                and turn not in used
+                and count_of[turn].value > 0
+                and not any(users[m] == [turn] for m in users)
+            ):
+                self._note(
+                    count_of[turn], "not separable", "shares all its way with turns that were not counted"
+                )
 
     def _ends(self, movement: int) -> tuple[int, int]:
         crossings = self.crossings

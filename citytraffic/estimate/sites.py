@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from citytraffic.estimate.crossings import Crossings
+from citytraffic.estimate.crossings import Crossings, swing
 from citytraffic.model.counts import COMPASS
 from citytraffic.model.streets import name_words
 
@@ -53,7 +53,29 @@ class Gazetteer:
         """The distance of each arc round a point."""
         at = shapely.Point(point.real, point.imag)
         found = np.sort(self._arc_tree.query(at, "dwithin", ROAD_M))
-        return dict(zip(found.tolist(), shapely.distance(self.crossings.lines[found], at).tolist(), strict=True))
+        return dict(
+            zip(found.tolist(), shapely.distance(self.crossings.lines[found], at).tolist(), strict=True)
+        )
+
+    def nearest_road(self, arcs: dict[int, float], heading: float, point: complex | None) -> list[int]:
+        """Of some arcs and their distances, the nearest that heads the right way, with its copies."""
+        crossings, cost = self.crossings, {}
+        for arc, metres in arcs.items():
+            skew = abs(swing(heading, self.course(arc, point))) if heading >= 0 else 0.0
+            # At a junction, a count is of the traffic that arrives.
+            behind = point is not None and abs(crossings.points[crossings.start[arc]] - point) < 15
+            if skew <= 60:
+                cost[arc] = metres + skew / 4 + 15 * behind
+        road = crossings.road[min(cost, key=cost.__getitem__)] if cost else -1
+        return [arc for arc in arcs if crossings.road[arc] == road]
+
+    def course(self, arc: int, point: complex | None) -> float:
+        """An arc's heading beside a point, or else half way along."""
+        line = self.crossings.lines[arc]
+        if line is None:
+            return np.nan
+        at_m = line.length / 2 if point is None else line.project(shapely.Point(point.real, point.imag))
+        return self.crossings.course(arc, max(at_m - 15, 0), at_m + 15)
 
     def by_id(self, text: str) -> list[int]:
         """The junctions with this id, or run by this controller."""
@@ -76,18 +98,23 @@ class Gazetteer:
         if street not in self._matches:
             wanted = set(name_words(street))
             plain = wanted - _SIDES
-            telling = plain - _KINDS or (wanted if not plain - _KINDS else plain)
+            telling = plain - _KINDS or wanted
             found = {}
             for name in set.intersection(*(self._by_word.get(word, set()) for word in telling)):
                 words = set(name_words(name))
-                found[name] = 1 + 2 * (plain <= words) + (wanted <= words) + (words - _SIDES - _KINDS <= wanted)
+                found[name] = (
+                    1 + 2 * (plain <= words) + (wanted <= words) + (words - _SIDES - _KINDS <= wanted)
+                )
             self._matches[street] = found
         return self._matches[street]
 
     def match_at(self, street: str, junctions: Any) -> int:
         """How well a street's name matches a road at some junctions; 0 if none does."""
         arriving, leaving, matches = self.crossings.arriving, self.crossings.leaving, self.matches(street)
-        return max((matches.get(self.names[arc], 0) for j in junctions for arc in arriving[j] + leaving[j]), default=0)
+        return max(
+            (matches.get(self.names[arc], 0) for j in junctions for arc in arriving[j] + leaving[j]),
+            default=0,
+        )
 
     def meetings(self, streets: list[str]) -> list[int]:
         """The junctions where at least two of these streets meet, and their names match best."""

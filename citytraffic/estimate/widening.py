@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from citytraffic.model.arrays import Bools, Floats, Ints, total_by
+from citytraffic.model.arrays import Bools, Floats
 from citytraffic.model.counts import Note
 from citytraffic.model.lanes import LaneGroups
 from citytraffic.model.network import Network
@@ -37,7 +36,9 @@ def widened(network: Network, original: Network, flow_vph: Floats, load: Floats,
     wider = arc_lanes.copy()
     for rows in (i, j):
         np.maximum.at(wider, rows[chosen], lanes[chosen])
-    return _with_lanes(network, wider, lanes, group_lanes + np.isin(groups.of_movement, groups.of_movement[chosen]))
+    return _with_lanes(
+        network, wider, lanes, group_lanes + np.isin(groups.of_movement, groups.of_movement[chosen])
+    )
 
 
 def with_room(network: Network, counted_vph: Floats) -> Network:
@@ -85,5 +86,12 @@ def widening_notes(before: Network, after: Network) -> list[Note]:
                 f"{what} {name} is given {new.at[name, 'lanes']:g} lanes for the map's "
                 f"{old.at[name, 'lanes']:g}, which cannot carry the counts."
             )
-            notes.append(Note("changed", "lanes added", message, *before.junctions.loc[new.at[name, junction], ["lon", "lat"]]))
+            notes.append(
+                Note(
+                    "changed",
+                    "lanes added",
+                    message,
+                    *before.junctions.loc[new.at[name, junction], ["lon", "lat"]],
+                )
+            )
     return notes

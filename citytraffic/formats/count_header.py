@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import re
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 from citytraffic.formats.count_words import ROLES, Label, read_label, role_key, vehicle_kind
@@ -41,11 +42,11 @@ class Header:
 def find_header(sheet: Sheet) -> Header | None:
     """The first header with columns of counts, or else one that only says where some sites are."""
     places = None
-    for row in range(min(len(sheet.rows), _HEADER_ROWS)):
+    filled = list(islice((row for row, cells in enumerate(sheet.rows) if cells), _HEADER_ROWS))
+    for row, below in zip(filled, [*filled[1:], filled[-1]], strict=True):
         cells, labels, last = sheet.rows[row], [read_label(cell) for cell in sheet.rows[row]], row
-        if _heads_turns(sheet, row):
-            cells, labels = _two_lines(sheet, row)
-            last += 1
+        if _heads_turns(labels, sheet.rows[below]):
+            (cells, labels), last = _two_lines(sheet, row, below), below
         roles = _roles(cells)
         counts = _count_columns(labels, roles)
         if any(re.fullmatch(r"[\d.,]+", cell) for cell in cells):
@@ -63,23 +64,29 @@ def _directed(label: Label) -> bool:
     return label.heading is not None or label.point is not None
 
 
-def _heads_turns(sheet: Sheet, row: int) -> bool:
+def _heads_turns(labels: list[Label], below: list[str]) -> bool:
     """Whether a row names approaches, and the next one their turns."""
-    below = [read_label(cell) for cell in sheet.rows[row + 1]] if row + 1 < len(sheet.rows) else []
-    turns = sum(bool(label.turn) and not _directed(label) and not label.unknown for label in below)
-    return turns > 1 and any(_directed(read_label(cell)) for cell in sheet.rows[row])
+    turns = sum(bool(x.turn) and not _directed(x) and not x.unknown for x in map(read_label, below))
+    return turns > 1 and any(map(_directed, labels))
 
 
-def _two_lines(sheet: Sheet, row: int) -> tuple[list[str], list[Label]]:
+def _two_lines(sheet: Sheet, row: int, below: int) -> tuple[list[str], list[Label]]:
     """Join each turn to the approach above it, which a merged cell gives only once."""
     cells, labels, above = [], [], Label()
-    for column in range(max(len(sheet.rows[row]), len(sheet.rows[row + 1]))):
-        upper, lower = sheet.cell(row, column), sheet.cell(row + 1, column)
+    for column in range(max(len(sheet.rows[row]), len(sheet.rows[below]))):
+        upper, lower = sheet.cell(row, column), sheet.cell(below, column)
         above = read_label(upper) if upper else above
         label = read_label(lower)
-        if _directed(above) and lower and not _directed(label) and ROLES.get(role_key(lower)) in (None, "volume"):
+        if (
+            _directed(above)
+            and lower
+            and not _directed(label)
+            and ROLES.get(role_key(lower)) in (None, "volume")
+        ):
             vehicles = label.vehicles or above.vehicles
-            labels.append(label._replace(heading=above.heading, point=above.point, vehicles=vehicles))
+            labels.append(
+                above._replace(turn=label.turn, vehicles=vehicles, unit=label.unit, unknown=label.unknown)
+            )
             cells.append(f"{upper} {lower} of an approach")
         else:
             labels.append(Label())
@@ -88,7 +95,9 @@ def _two_lines(sheet: Sheet, row: int) -> tuple[list[str], list[Label]]:
 
 
 def _roles(cells: list[str]) -> dict[str, int]:
-    known = sorted((_RANK[key], column, key) for column, cell in enumerate(cells) if (key := role_key(cell)) in ROLES)
+    known = sorted(
+        (_RANK[key], column, key) for column, cell in enumerate(cells) if (key := role_key(cell)) in ROLES
+    )
     roles: dict[str, int] = {}
     for _, column, key in known:
         # "Junction" may hold a name or a number, so it makes room for a column that is surely the number.
@@ -100,7 +109,9 @@ def _roles(cells: list[str]) -> dict[str, int]:
 
 
 def _count_columns(labels: list[Label], roles: dict[str, int]) -> list[Column]:
-    columns = [Column(k, label) for k, label in enumerate(labels) if not label.unknown and k not in roles.values()]
+    columns = [
+        Column(k, label) for k, label in enumerate(labels) if not label.unknown and k not in roles.values()
+    ]
     columns = [column for column in columns if vehicle_kind(column.label.vehicles) != "unmotorised"]
     # "NBT % trucks" is a part of a count, not a count.
     columns = [c for c in columns if not (c.label.vehicles and c.label.unit in ("share", "percent"))]
@@ -113,7 +124,9 @@ def _count_columns(labels: list[Label], roles: dict[str, int]) -> list[Column]:
     ]
     if turns or whole:
         return turns + whole
-    values = [Column(roles[role], Label(unit=role.replace("volume", ""))) for role in _VALUE_ROLES if role in roles]
+    values = [
+        Column(roles[role], Label(unit=role.replace("volume", ""))) for role in _VALUE_ROLES if role in roles
+    ]
     classes = [c for c in columns if c.label.vehicles and not _directed(c.label)]
     volumes = [c for c in values if c.label.unit in ("", "rate")][:1]
     return classes + volumes + [c for c in values if c.label.unit in ("share", "percent")][:1]
@@ -137,6 +150,7 @@ def _check(
         raise InputError(f"{sheet.place(row)}: a position needs both a longitude and a latitude column.")
     for column, label in enumerate(labels):
         looks_counted = label.heading is not None or (label.turn and label.point is not None)
+        looks_counted = looks_counted or re.fullmatch(r"[nsew]b\w{1,3}", keys[column])
         if label.unknown and looks_counted and vehicle_kind(label.vehicles) != "unmotorised":
             logger.warning(
                 "%s: the column %r is not read, since %r is no direction, turn or vehicle class.",

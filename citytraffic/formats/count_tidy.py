@@ -36,7 +36,9 @@ def tidy(survey: Survey) -> tuple[Survey, list[Note]]:
     same = given.groupby([*_COUNT, "vehicles", "share"], sort=False)
     first = same[["sheet", "row", "value"]].transform("first")
     repeat = same.cumcount() > 0
-    repeats = given.assign(differs=first["value"] != given["value"], at=first["sheet"], was=first["row"])[repeat]
+    repeats = given.assign(differs=first["value"] != given["value"], at=first["sheet"], was=first["row"])[
+        repeat
+    ]
     repeats = repeats.sort_values("differs", ascending=False, kind="stable").drop_duplicates(["sheet", "row"])
     repeats["earlier"] = [
         f"row {row.was + 1}" if row.at == row.sheet else survey.sheets[row.at].place(row.was)
@@ -46,14 +48,21 @@ def tidy(survey: Survey) -> tuple[Survey, list[Note]]:
     message = "a duplicate of {row.earlier}{row.how}. Only the first is used."
     note(repeats.sort_index(), "left out", "duplicate", message, cell=False)
     table = table.drop(index=given.index[repeat])
-    filled = table["value"].notna().groupby([table[key] for key in [*_COUNT, "vehicles", "share"]]).transform("any")
+    filled = (
+        table["value"]
+        .notna()
+        .groupby([table[key] for key in [*_COUNT, "vehicles", "share"]])
+        .transform("any")
+    )
     table = table[table["value"].notna() | ~filled]
 
     # A total beside the cars is their sum with the rest; beside lorries alone, it is the count.
     kind = table["vehicles"].map(vehicle_kind)
     count = table.groupby([*_COUNT, "share"], sort=False).ngroup()
     known = table["value"].notna()
-    has_cars, has_total = (((kind == name) & known).groupby(count).transform("any") for name in ("car", "total"))
+    has_cars, has_total = (
+        ((kind == name) & known).groupby(count).transform("any") for name in ("car", "total")
+    )
     use = np.where(has_total & ~has_cars, kind == "total", kind != "total")
     table, kind, count, known = table[use], kind[use], count[use], known[use]
     lacks_cars = ((kind == "car") & ~known).groupby(count).transform("any")
@@ -66,7 +75,9 @@ def tidy(survey: Survey) -> tuple[Survey, list[Note]]:
     table, count = table[known & ~lacks_cars], count[known & ~lacks_cars]
     table = table.assign(value=table["value"].groupby(count).transform("sum"))[~count.duplicated()]
 
-    table = _with_shares(survey, table.sort_values("share", kind="stable").drop_duplicates(_COUNT).sort_index())
+    table = _with_shares(
+        survey, table.sort_values("share", kind="stable").drop_duplicates(_COUNT).sort_index()
+    )
     over = table["share"] & (table["value"] > 1.005)
     note(table[over], "left out", "share", "the share of {label} is over 100%, and is left out.")
     columns = [*_COUNT, "share", "value", "sheet", "row", "column"]
@@ -86,10 +97,12 @@ def _with_shares(survey: Survey, table: pd.DataFrame) -> pd.DataFrame:
     hundreds = plain & in_all(~plain | ((total - 100).abs() <= 1)) & (table["turn"] != "")
     for row in table[hundreds].drop_duplicates("sheet").itertuples():
         logger.warning(
-            "%s: every approach sums to 100, and is read as vehicles. If these are shares, write them with %%.",
+            "%s: every approach sums to 100, and is read as vehicles. Write shares with %%.",
             survey.place(row),
         )
-    percent = (table["unit"] == "percent") | ((table["unit"] == "share") & ~in_all(~table["share"] | (value <= 2)))
+    percent = (table["unit"] == "percent") | (
+        (table["unit"] == "share") & ~in_all(~table["share"] | (value <= 2))
+    )
     # A spreadsheet stores 25% as 0.25, whatever the header says.
     percent &= ~in_all(~table["share"] | (total <= 1.05))
     share = table["share"] | fractions

@@ -33,7 +33,7 @@ ROLES = meanings(
     lon="longitude lon lng long x",
     lat="latitude lat y",
     point="coordinates coords latlon latlng latlong latitudelongitude gps",
-    date="date countdate surveydate startdate day data datum fecha",
+    date="date countdate surveydate startdate data datum fecha",
     start="starttime time start datetime timestamp begin begintime intervalstart timestart periodstart "
     "startdatetime timefrom fromtime timeperiod period interval hour ora zeit uhrzeit hora heure",
     end="endtime end intervalend timeend periodend enddatetime timeto totime periodending timeending",
@@ -76,6 +76,9 @@ _VEHICLES = meanings(
     "pcl pedal crosswalk foot walk",
     total="total totals all sum",
 )
+_PEAKS = meanings(am="am morning", midday="midday md noon", pm="pm evening afternoon")
+#: The hour that stands for a peak that is given by its name alone.
+PEAK_START_S = {"am": 8 * 3600.0, "midday": 12 * 3600.0, "pm": 17 * 3600.0}
 _FROM = {"appr", "approach", "app", "from", "leg", "arm"}
 _PERCENT = {"pct", "percent"}
 _SHARE = {"share", "fraction"}
@@ -92,6 +95,7 @@ class Label(NamedTuple):
     turn: str = ""
     vehicles: str = ""
     unit: str = ""  # "rate", "share" or "percent"
+    peak: str = ""  # a key of `PEAK_START_S`
     unknown: tuple[str, ...] = ()
 
 
@@ -109,7 +113,7 @@ def read_label(text: str) -> Label:
     text = re.sub(r"(?<=th)\W+(?=east|west)|\W+(?=bound)|(?<=\bu)\W+(?=turn)|\b([nsew])/(?=b\b)", r"\1", text)
     text = re.sub(r"\b(hard|sharp)\W+", r"\1", text)
     heading = point = None
-    turn, unit, kinds, unknown = "", "", [], []
+    turn, unit, peak, kinds, unknown = "", "", "", [], []
     words = re.findall(r"[^\W_]+", text)
     for word in words:
         if word in _POINTS:
@@ -123,12 +127,16 @@ def read_label(text: str) -> Label:
             kinds.append(word)
         elif word == "vph" or word in _PERCENT | _SHARE:
             unit = "rate" if word == "vph" else "percent" if word in _PERCENT else "share"
-        elif word not in _FILLERS | _FROM:
+        elif word in _PEAKS:
+            peak = _PEAKS[word]
+        elif word not in _FILLERS | _FROM | {"peak", "hour"}:
             unknown.append(word)
     if heading is None and point is not None and _FROM.intersection(words):
         heading = (point + 180) % 360
     kinds = [word for word in kinds if _VEHICLES[word] != "total"] or kinds
-    return Label(heading, point if heading is None else None, turn, " ".join(kinds), unit, tuple(unknown))
+    return Label(
+        heading, point if heading is None else None, turn, " ".join(kinds), unit, peak, tuple(unknown)
+    )
 
 
 @lru_cache(maxsize=10_000)

@@ -14,11 +14,12 @@ import pandas as pd
 
 from citytraffic.formats.count_header import SITE_ROLES, Header, find_header
 from citytraffic.formats.count_tidy import tidy
-from citytraffic.formats.count_words import MISSING, Label, read_label, vehicle_kind
+from citytraffic.formats.count_words import MISSING, PEAK_START_S, Label, read_label, vehicle_kind
 from citytraffic.formats.times import DAY_S, read_dates, split_stamp, time_span
 from citytraffic.model.checks import InputError
 from citytraffic.model.counts import TURN_DEG, Note, Site, Survey
 from citytraffic.model.sheets import Sheet, read_sheets
+from citytraffic.model.times import clock_text
 
 logger = logging.getLogger("citytraffic")
 Table = str | os.PathLike[str] | pd.DataFrame
@@ -28,7 +29,20 @@ _SUM_ROW = re.compile(
     r"( ?%| volume)?:?|% .*|average|peak hour.*",
     re.IGNORECASE,
 )
-_COLUMNS = ("site", "heading", "turn", "date", "start_s", "end_s", "vehicles", "unit", "value", "row", "column")
+_COLUMNS = (
+    "site",
+    "heading",
+    "turn",
+    "date",
+    "start_s",
+    "end_s",
+    "vehicles",
+    "unit",
+    "value",
+    "row",
+    "column",
+)
+_NO_TIME = (-1.0, -1.0)
 _SECONDS = {"minutes": 60, "hours": 3600, "seconds": 1}
 
 
@@ -80,16 +94,20 @@ def _located(sites: list[Site]) -> tuple[list[Site], Any]:
     """Give a site that has only a number the position that another row or file has for that number."""
     known: dict[str, Site] = {}
     for site in sites:
-        if site.id and (site.name or site.lon is not None or site.osm_node) and not (site.movement or site.arc):
+        if (
+            site.id
+            and (site.name or site.lon is not None or site.osm_node)
+            and not (site.movement or site.arc)
+        ):
             known.setdefault(site.id, site)
     merged: dict[Site, int] = {}
     same = [merged.setdefault(known.get(s.id, s) if s == Site(s.id) else s, len(merged)) for s in sites]
     return list(merged), np.array(same, int)
 
 
-def _turn_gap(turn: str, angle: float) -> float:
-    """How far an angle is from a turn. Half a right angle is nearer to a turn than to going straight on."""
-    return abs((angle - TURN_DEG[turn] + 180) % 360 - 180) + (turn == "T")
+def _nearest_turn(angle: float) -> str:
+    """Half a right angle is a turn, not going straight on."""
+    return min(TURN_DEG, key=lambda turn: abs((angle - TURN_DEG[turn] + 180) % 360 - 180) + (turn == "T"))
 
 
 class _Reader:
@@ -101,7 +119,10 @@ class _Reader:
         self._roles = header.roles
         self._site_of: dict[tuple[str, ...], int] = {}
         self._dates: dict[str, str] = {}
-        self._told_arms = False
+        self._told: set[str] = set()
+        counted = {column.index for column in header.counts}
+        self._labelled = {*self._roles.values(), 0} - counted - {self._roles.get("vehicles")}
+        self._long = bool(self._roles.keys() & {"arm", "heading", "turn", "movement", "vehicles"})
         self._turn_columns = any(column.label.turn for column in header.counts)
         title = read_label(sheet.title)
         self._class = title.vehicles if not title.unknown else ""
@@ -125,42 +146,66 @@ class _Reader:
 
     def _cells(self) -> Iterator[tuple[Any, ...]]:
         sheet, header = self.sheet, self.header
-        labelled = [*{*self._roles.values(), 0} - {column.index for column in header.counts}]
-        from_titles = tuple(header.titles.get(role, (0, 0, ""))[2] for role in SITE_ROLES)
-        if self._roles.keys() & {*SITE_ROLES}:
-            from_titles = ("",) * len(SITE_ROLES)
-        where, heading, date, time = from_titles, -1.0, "", (-1.0, -1.0)
+        titled = self._titled_site()
+        where, heading, date, time = titled, -1.0, "", _NO_TIME
         if "date" in header.titles and "date" not in self._roles:
             date = self._date(header.row, "date", split_stamp(header.titles["date"][2])[0])
-        for row in sheet.body(header.row):
-            if any(_SUM_ROW.fullmatch(sheet.cell(row, k)) for k in labelled if k != self._roles.get("vehicles")):
-                continue
-            if len(sheet.rows[row]) > header.width and re.fullmatch(r"[\d.,-]+", sheet.rows[row][header.width]):
-                raise InputError(
-                    f"{sheet.place(row, header.width)}: the row has more cells than the header. "
-                    "Put quotation marks round any name or number that holds the separator."
-                )
-            texts = [sheet.cell(row, column.index) for column in header.counts]
-            if header.counts and not any(texts) and len(sheet.rows[row]) == 1 and len(sheet.rows[row][0]) > 40:
-                continue  # a footnote
-            if any(given := tuple(self._text(row, role) for role in SITE_ROLES)) and given != where:
-                where, heading = given, -1.0
+        for row in filter(self._holds_data, sheet.body(header.row)):
+            if any(given := [self._text(row, role) for role in SITE_ROLES]):
+                here = tuple(own or title for own, title in zip(given, titled, strict=True))
+                if here != where:
+                    where, heading, time = here, -1.0, time if self._long else _NO_TIME
             own, label = self._direction(row, heading)
             site = self._site(row, where, own)
             heading = -1.0 if label.heading is None else label.heading
-            if not any(texts) and len(sheet.rows[row]) == 1 and split_stamp(sheet.rows[row][0])[1]:
+            texts = [sheet.cell(row, column.index) for column in header.counts]
+            if not any(texts + [self._text(row, role) for role in ("date", "start", "end", "vehicles")]):
                 continue
             date, time = self._when(row, date, time)
-            if not any(texts) and "vehicles" not in self._roles:
-                continue
-            vehicles = self._text(row, "vehicles").casefold() or self._class
+            vehicles = label.vehicles or self._text(row, "vehicles").casefold() or self._class
             for (column, head), text in zip(header.counts, texts, strict=True):
-                course = self._arm(header.row, column, head) if head.point is not None else head.heading
-                kind = head.vehicles or vehicles
-                if vehicle_kind(kind) != "unmotorised" and vehicle_kind(label.vehicles) != "unmotorised":
-                    what = (heading if course is None else course, head.turn or label.turn)
-                    unit, value = self._value(row, column, text, head.unit)
-                    yield site, *what, date, *time, kind, unit, value, row, column
+                if vehicle_kind(kind := head.vehicles or vehicles) != "unmotorised":
+                    course = (
+                        self._arm(header.row, column, head.point) if head.point is not None else head.heading
+                    )
+                    what = heading if course is None else course, head.turn or label.turn
+                    when = (
+                        self._peak(header.row, column, head.peak) if head.peak and time == _NO_TIME else time
+                    )
+                    yield (
+                        site,
+                        *what,
+                        date,
+                        *when,
+                        kind,
+                        *self._value(row, column, text, head.unit),
+                        row,
+                        column,
+                    )
+
+    def _titled_site(self) -> tuple[str, ...]:
+        """What the title lines say about the site, if the rows are all of one."""
+        sheet, header = self.sheet, self.header
+        columns = [self._roles[role] for role in SITE_ROLES if role in self._roles]
+        sites = (
+            {tuple(sheet.cell(row, k) for k in columns) for row in sheet.body(header.row)}
+            if header.titles
+            else ()
+        )
+        alone = sum(map(any, sites)) < 2
+        return tuple(header.titles[role][2] if alone and role in header.titles else "" for role in SITE_ROLES)
+
+    def _holds_data(self, row: int) -> bool:
+        """False for totals and footnotes. A row that is too long is refused."""
+        cells, width = self.sheet.rows[row], self.header.width
+        if any(_SUM_ROW.fullmatch(self.sheet.cell(row, column)) for column in self._labelled):
+            return False
+        if len(cells) > width and re.fullmatch(r"[\d.,-]+", cells[width]):
+            raise InputError(
+                f"{self.sheet.place(row, width)}: the row has more cells than the header. "
+                "Put quotation marks round any name or number that holds the separator."
+            )
+        return len(cells) > 1 or 0 in map(self._roles.get, ("name", "id"))
 
     def _value(self, row: int, column: int, text: str, unit: str) -> tuple[str, float]:
         if text.isascii() and text.isdigit() and len(text) < 16:
@@ -181,7 +226,8 @@ class _Reader:
         key = (*where, movement, self._text(row, "to_arc"))
         if key not in self._site_of:
             text = {
-                role: "" if cell.casefold() in MISSING else cell for role, cell in zip(SITE_ROLES, where, strict=True)
+                role: "" if cell.casefold() in MISSING else cell
+                for role, cell in zip(SITE_ROLES, where, strict=True)
             }
             point = re.split(r"; *|, +| +|,(?=[^,]*\.)", text["point"].strip("() "))
             if len(point) == 2:
@@ -204,21 +250,24 @@ class _Reader:
             if not (text := self._text(row, role)) or text.casefold() in ("both", "two-way", "all", "2-way"):
                 continue
             label = read_label("through" if role in ("turn", "movement") and text in ("S", "s") else text)
+            exit_deg = label.heading if label.point is None else label.point
             if vehicle_kind(label.vehicles) == "unmotorised":
                 vehicles = label.vehicles
             elif role == "movement" and (label.unknown or not (label.turn or label.heading is not None)):
                 own = text
             elif role == "heading" and re.fullmatch(r"\d+([.,]\d*)?°?", text):
                 heading = float(text.replace(",", ".").rstrip("°")) % 360
-            elif role == "to_arm" and heading is not None and (label.point, label.heading) != (None, None):
-                angle = (label.heading if label.point is None else label.point) - heading  # type: ignore[operator]
-                turn = turn or min(TURN_DEG, key=lambda turn: _turn_gap(turn, angle))
-            elif label.heading is not None or (label.point is not None and not label.unknown):
-                if heading is None:
-                    heading = label.heading
-                if heading is None:
-                    heading = label.point if role == "heading" else self._arm(row, self._roles[role], label)
+            elif role == "to_arm" and heading is not None and exit_deg is not None:
+                turn = turn or _nearest_turn(exit_deg - heading)
+            elif label.heading is not None:
+                heading = label.heading if heading is None else heading
                 turn = turn or label.turn * (not label.unknown)
+            elif label.point is not None and not label.unknown:
+                if heading is None:
+                    heading = (
+                        label.point if role == "heading" else self._arm(row, self._roles[role], label.point)
+                    )
+                turn = turn or label.turn
             elif label.turn and not label.unknown:
                 turn = label.turn
             else:
@@ -232,16 +281,24 @@ class _Reader:
             heading = above
         return own, Label(heading, None, turn, vehicles)
 
-    def _arm(self, row: int, column: int, label: Label) -> float:
+    def _arm(self, row: int, column: int, point: float) -> float:
         """The heading of the traffic from an arm."""
-        assert label.point is not None
-        if not self._told_arms and "to_arm" not in self._roles:
-            self._told_arms = True
-            logger.warning(
-                "%s: %r is read as the arm that traffic comes from. For its heading, write NB, SB, EB or WB.",
-                *(self.sheet.place(row, column), self.sheet.cell(row, column)),
+        if "to_arm" not in self._roles:
+            self._tell(
+                row, column, "the arm that traffic comes from. For its heading, write NB, SB, EB or WB"
             )
-        return (label.point + 180) % 360
+        return (point + 180) % 360
+
+    def _peak(self, row: int, column: int, peak: str) -> tuple[float, float]:
+        self._tell(row, column, f"the hour from {clock_text(PEAK_START_S[peak])}")
+        return PEAK_START_S[peak], PEAK_START_S[peak] + 3600
+
+    def _tell(self, row: int, column: int, reading: str) -> None:
+        """Say how a cell is understood, the first time."""
+        if reading not in self._told:
+            self._told.add(reading)
+            place, text = self.sheet.place(row, column), self.sheet.cell(row, column)
+            logger.warning("%s: %r is read as %s.", place, text, reading)
 
     def _date(self, row: int, role: str, text: str) -> str:
         if text and text not in self._dates:
@@ -262,20 +319,25 @@ class _Reader:
             if not clock or (role == "date" and ("start" in self._roles or "end" in self._roles)):
                 continue
             span = time_span(clock.zfill(4) if self._hhmm and clock.isdigit() else clock)
+            if span is None and (label := read_label(clock)).peak and not label.unknown:
+                span = self._peak(row, self._roles[role], label.peak)
             if span is None:
                 raise InputError(f"{self._place(row, role)}: {text!r} is not a time. Write it as 07:15.")
             times[role == "end"] = span[0]
             if span[1] is not None:
-                times = list(span)  # type: ignore[arg-type]
+                times = [span[0], span[1]]
         start, end = times
-        if start < 0 and end < 0 and self._roles.keys() & {"arm", "heading", "turn", "movement", "vehicles"}:
-            start, end = above if not self._text(row, "id") + self._text(row, "name") else (start, end)
-        if 0 <= end <= start:
-            end += DAY_S
-        if start >= 0 and end % 60 == 59:  # 07:00:00 to 07:14:59
-            end += 1
-        elif start >= 0 and end > start and (end - start) % 300 == 240:  # 07:00 to 07:14
-            end += 60
+        if start < 0 and end < 0 and above != _NO_TIME:
+            if not self._long:
+                place = self._place(
+                    row, next(role for role in ("start", "end", "date") if role in self._roles)
+                )
+                raise InputError(f"{place}: the time is missing.")
+            return date, above
+        if start >= 0 and end >= 0:
+            end += DAY_S * (end <= start)
+            # An interval may end on its last second or minute, as 07:00 to 07:14 does.
+            end += 1 if end % 60 == 59 else 60 * ((end - start) % 300 == 240)
         return date, (start, end)
 
     def _with_ends(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -67,7 +67,9 @@ def read_dates(places: dict[str, str]) -> tuple[dict[str, str], str]:
         if not days:
             raise InputError(f"{places[text]}: {text!r} is not a date. Write it as 2024-05-14.")
         if "" not in days and not (orders := orders & days.keys()):
-            raise InputError(f"{places[text]}: {text!r} has day and month in another order than the dates above.")
+            raise InputError(
+                f"{places[text]}: {text!r} has day and month in another order than the dates above."
+            )
     dates, unclear = {}, ""
     for text, days in readings.items():
         options = sorted({day.isoformat() for order, day in days.items() if order in {"", *orders}})

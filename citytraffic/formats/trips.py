@@ -102,7 +102,9 @@ def _pairs(sheet: Sheet, header: int, roles: dict[str, int]) -> Iterator[Trip]:
         return Site(sheet.cell(row, roles.get(end)), "", lon, lat)
 
     for row in sheet.body(header):
-        yield _trip(sheet, header, row, roles)._replace(origin=site(row, "origin"), destination=site(row, "destination"))
+        yield _trip(sheet, header, row, roles)._replace(
+            origin=site(row, "origin"), destination=site(row, "destination")
+        )
 
 
 def _routes(sheet: Sheet, header: int, roles: dict[str, int]) -> Iterator[Trip]:
@@ -114,7 +116,9 @@ def _routes(sheet: Sheet, header: int, roles: dict[str, int]) -> Iterator[Trip]:
         counts_up = role_key(sheet.cell(header, roles["steps"])) == "sequence"
         roles.setdefault("order" if counts_up else "trip", roles["steps"])
     last = column == len(sheet.rows[header]) - 1
-    steps = {row: _steps(" ".join(sheet.rows[row][column:]) if last else sheet.cell(row, column)) for row in rows}
+    steps = {
+        row: _steps(" ".join(sheet.rows[row][column:]) if last else sheet.cell(row, column)) for row in rows
+    }
     by_trip = defaultdict(list)
     stepwise = "trip" in roles and all(len(own) < 2 for own in steps.values())
     for row in rows:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from citytraffic.model.sheets import Sheet
 
 GOOD_GEH = 5.0
+_WARM_UP_S = 300.0
 COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
 #: The usual angle of each turn, clockwise. "2" marks the sharper of two turns to one side.
 TURN_DEG = {"U": 180.0, "L2": -135.0, "L": -90.0, "T": 0.0, "R": 90.0, "R2": 135.0}
@@ -125,8 +126,9 @@ def fit_table(result: Result) -> pd.DataFrame:
         empty = dict.fromkeys(FIT_COLUMNS, "") | dict.fromkeys(("lon", "lat"), 0.0)
         return pd.DataFrame(empty | dict.fromkeys(("counted_vph", "simulated_vph", "geh"), 0.0), index=[])
     first, last = frames.edges_s[[0, -1]]
-    # A count without times holds for the whole run.
-    begin = counts["start_s"].fillna(first).clip(first, last).to_numpy(float)
+    # A run starts with moving traffic but no queues. Counts without times can wait until those have formed.
+    settled = first + _WARM_UP_S * (last - first >= 4 * _WARM_UP_S)
+    begin = counts["start_s"].fillna(settled).clip(first, last).to_numpy(float)
     end = counts["end_s"].fillna(last).clip(first, last).to_numpy(float)
     network = scenario.network
     frame_s = np.diff(frames.edges_s)

@@ -1,0 +1,85 @@
+"""How well a fit predicts junctions that it was not shown: four-fold cross-validation, with simulated flows.
+
+python benchmarks/counts_validation.py [MAP COUNTS]
+
+COUNTS is a CSV file with one header row, and then a row for each junction.
+"""
+
+import logging
+import sys
+
+import numpy as np
+import pandas as pd
+from measure import city
+
+import citytraffic as ct
+from citytraffic.model.counts import GOOD_GEH, geh, members
+from citytraffic.model.network import Network
+from citytraffic.observed import with_counts
+
+FOLDS = 4
+#: A counted junction this far up the same road is a neighbour.
+NEIGHBOUR_M = 1000
+
+
+def main() -> None:
+    logging.disable()
+    tempe = city("tempe.osm.pbf") if len(sys.argv) < 3 else None
+    source, file = (tempe, tempe.parents[1] / "counts/tempe.csv") if tempe else sys.argv[1:3]
+    estimate, table = ct.load(source), pd.read_csv(file)
+    whole = with_counts(estimate, table)
+    result = ct.simulate(whole)
+    counts = whole.counts[whole.counts["kind"] == "turn"].reset_index(drop=True)
+    row = counts["place"].str.extract(r"row (\d+)")[0].astype(int) - 2
+    print(
+        f"{row.nunique()} of {len(table)} junctions placed; {result.summary['gridlocked_arcs']} arcs gridlocked"
+    )
+    show("counted movements, fitted to all", result.fit["geh"])
+
+    network = estimate.network
+    sums = members(network.movements.index, counts["movements"])
+    fold = np.random.default_rng(0).permutation(len(table)) % FOLDS
+    counts["estimate"] = sums @ ct.simulate(estimate).movements["flow_vph"]
+    for k in range(FOLDS):
+        run = ct.simulate(with_counts(estimate, table[fold != k]))
+        out = fold[row] == k
+        counts.loc[out, "fit"] = (sums @ run.movements["flow_vph"])[out]
+        counts.loc[out, "neighbour"] = from_upstream(network, counts[~out], counts["from_arc"][out])
+
+    approaches = counts.groupby([row, counts["label"].str.extract(r"(.*?B)")[0]]).agg(
+        {"counted_vph": "sum", "estimate": "sum", "fit": "sum", "neighbour": "first"}
+    )
+    near = approaches.dropna()
+    for title, part, column in (
+        ("approaches, from the map alone", approaches, "estimate"),
+        ("approaches left out of the fit", approaches, "fit"),
+        ("  those with a counted neighbour", near, "fit"),
+        ("  the same, by the neighbour's count", near, "neighbour"),
+    ):
+        show(title, geh(part[column], part["counted_vph"]))
+
+
+def from_upstream(network: Network, counts: pd.DataFrame, arcs: pd.Series) -> list[float]:
+    """The flow that the nearest counted junction up the road sends towards each arc, or NaN."""
+    movements, length = network.movements, network.arcs["length_m"]
+    sent = counts.groupby(movements["to_arc"][counts["movement"]].to_numpy())["counted_vph"].sum()
+    through = movements[movements["turn"] == "through"].sort_values("lanes")
+    before = dict(zip(through["to_arc"], through["from_arc"], strict=True))
+    flows = []
+    for arc in arcs:
+        metres = length[arc]
+        while arc not in sent.index and arc in before and metres <= NEIGHBOUR_M:
+            arc = before[arc]
+            metres += length[arc]
+        flows.append(sent.get(arc, np.nan) if metres <= NEIGHBOUR_M else np.nan)
+    return flows
+
+
+def show(title: str, values: np.ndarray) -> None:
+    print(
+        f"{title:<38}{len(values):6,}: GEH under 5 for {np.mean(values < GOOD_GEH):6.1%}, median {np.median(values):.1f}"
+    )
+
+
+if __name__ == "__main__":
+    main()
