@@ -1,14 +1,32 @@
-"""Lane groups: the queues that stand side by side at the end of an arc."""
+"""Lane groups: the queues that stand side by side at the end of an arc.
+
+Groups may have lanes in common, as through traffic on two lanes has with a left turn from the second. The
+movement table then has two more columns: `group_first_lane`, which places the group's lanes on the road, and
+`group_room`, how many lanes its queue fills when it takes only its usual part of the common ones.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from citytraffic.model.arrays import Floats, Ints, total_by
+from citytraffic.model.arrays import Floats, Ints, ratio, total_by
 from citytraffic.model.cells import Cells
 from citytraffic.model.network import Network
+
+#: Each group keeps at least this part of a common lane while all of them move.
+_LEAST_PART = 0.15
+
+
+class Overlaps(NamedTuple):
+    """Each pair of groups that have lanes in common, both ways round."""
+
+    mine: Ints
+    other: Ints
+    lanes: Floats  # in common
+    part: Floats  # what `mine` gets of them when both have a queue and both move
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +35,10 @@ class LaneGroups:
 
     of_movement: Ints
     arc: Ints  # the arc row of each group
+    lanes: Floats
     width: Floats  # each group's lanes over those of its arc
+    room: Floats  # the same for the lanes that its queue fills
+    overlaps: Overlaps
 
     @classmethod
     def of(cls, network: Network) -> LaneGroups:
@@ -27,11 +48,29 @@ class LaneGroups:
         _, member, of_movement = np.unique(key, return_index=True, return_inverse=True)
         arc = network.from_row[member]
         lanes = network.movements["group_lanes"].to_numpy(float)[member]
-        return cls(of_movement, arc, lanes / network.arcs["lanes"].to_numpy(float)[arc])
+        arc_lanes = network.arcs["lanes"].to_numpy(float)[arc]
+        width = lanes / arc_lanes
+        if "group_first_lane" not in network.movements:
+            return cls(
+                of_movement, arc, lanes, width, width, Overlaps(arc[:0], arc[:0], lanes[:0], lanes[:0])
+            )
+        first, filled = network.movements[["group_first_lane", "group_room"]].to_numpy(float)[member].T
+        # A queue that is packed any closer would send waves back faster than the time step allows.
+        least = np.minimum(2 * network.diagram.critical_vpkm / network.diagram.jam_vpkm, 1)[arc] * width
+        room = np.clip(filled / arc_lanes, least, width)
+        return cls(of_movement, arc, lanes, width, room, _overlaps(arc, first, lanes, filled))
 
     def total(self, by_movement: Floats) -> Floats:
         """Sum a value of the movements over each group."""
         return total_by(self.of_movement, by_movement, len(self.arc))
+
+    def load(self, by_movement: Floats) -> Floats:
+        """Each group's load, from its movements': its own, or with those that share its lanes if higher."""
+        own, (mine, other, common, _) = self.total(by_movement), self.overlaps
+        if not len(mine):
+            return own
+        work = own * self.lanes + total_by(mine, (own * self.lanes)[other], len(own))
+        return np.maximum(own, work / (self.lanes + total_by(mine, self.lanes[other] - common, len(own))))
 
     def bay_cells(self, network: Network, cells: Cells) -> Ints:
         """Over how many of each arc's last cells its groups run apart. They always share its first cell."""
@@ -43,4 +82,17 @@ class LaneGroups:
     def cell_width(self, network: Network, cells: Cells) -> Floats:
         """The lanes of each cell over those of its arc: above 1 beside a turning pocket."""
         in_bay = cells.position >= (cells.count - self.bay_cells(network, cells))[cells.arc]
-        return np.where(in_bay, total_by(self.arc, self.width, len(cells.count))[cells.arc], 1.0)
+        return np.where(in_bay, total_by(self.arc, self.room, len(cells.count))[cells.arc], 1.0)
+
+
+def _overlaps(arc: Ints, first: Floats, lanes: Floats, filled: Floats) -> Overlaps:
+    """The overlaps of groups that are sorted by arc."""
+    steps = range(1, int(np.bincount(arc).max(initial=0)))
+    lower = [np.flatnonzero(arc[step:] == arc[:-step]) for step in steps]
+    upper = [rows + step for rows, step in zip(lower, steps, strict=True)]
+    mine, other = np.concatenate([arc[:0], *lower, *upper]), np.concatenate([arc[:0], *upper, *lower])
+    common = np.minimum((first + lanes)[mine], (first + lanes)[other]) - np.maximum(first[mine], first[other])
+    mine, other, common = mine[common > 0], other[common > 0], common[common > 0]
+    missed = (lanes - filled)[mine], (lanes - filled)[other]
+    part = np.clip(ratio(missed[1], missed[0] + missed[1], 0.5), _LEAST_PART, 1 - _LEAST_PART)
+    return Overlaps(mine, other, common, part)

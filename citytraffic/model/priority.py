@@ -7,13 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from citytraffic.model.arrays import Floats, Ints, ratio, total_by
+from citytraffic.model.arrays import Bools, Floats, Ints, ratio, total_by
 from citytraffic.model.diagrams import gap_capacity_vph
 from citytraffic.model.lanes import LaneGroups
 from citytraffic.model.network import Network
 from citytraffic.model.signals import SignalPlan
 
 RED, PROTECTED, YIELDING = 0, 1, 2
+#: A longer clearance is no amber, but somebody else's turn.
+_LONGEST_AMBER_S = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,7 @@ class Priority:
             capacity / movements["lanes"].to_numpy(float) * np.where(self.permitted > 0, 1, np.inf),
         )
         lane_time = ratio(flow_vph, per_lane * movements["group_lanes"].to_numpy(float))
-        return np.maximum(ratio(flow_vph, capacity), groups.total(lane_time)[groups.of_movement])
+        return np.maximum(ratio(flow_vph, capacity), groups.load(lane_time)[groups.of_movement])
 
 
 def phase_states(network: Network, plans: Iterable[SignalPlan]) -> tuple[Ints, Floats]:
@@ -107,4 +109,14 @@ def phase_states(network: Network, plans: Iterable[SignalPlan]) -> tuple[Ints, F
     part[rows], state[rows] = (seconds / seconds.sum(axis=1, keepdims=True))[plan_of], RED
     for light, places in lights.items():
         state.flat[places] = light
+    if "waits_inside" in network.movements:
+        _clear_in_amber(state, rows, plan_of, plans, network.movements["waits_inside"].to_numpy(bool))
     return state, part
+
+
+def _clear_in_amber(state: Ints, rows: Ints, plan_of: Ints, plans: list[SignalPlan], inside: Bools) -> None:
+    """A turn that waits for its gap inside the junction leaves in the amber after its green."""
+    for row, k in zip(rows[inside[rows]], plan_of[inside[rows]], strict=True):
+        phases, lights = plans[k].phases, state[row, : len(plans[k].phases)]
+        amber = [phase.kind == "clearance" and phase.duration_s <= _LONGEST_AMBER_S for phase in phases]
+        lights[(lights == RED) & (np.roll(lights, 1) == YIELDING) & amber] = YIELDING

@@ -77,6 +77,20 @@ class Gaps(NamedTuple):
     foe_weight: Floats  # its weight times (t_c − t_f/2)/dt
 
 
+class Sharing(NamedTuple):
+    """The links that have lanes in common with others. A pair is a row of `CommonLanes`."""
+
+    thread_links: Ints
+    link: Ints
+    rate: Floats  # with the lanes to itself
+    first_pair: Ints
+    other_link: Ints
+    other_segment: Ints
+    weight: Floats
+    spread: Floats
+    part: Floats
+
+
 class Edges(NamedTuple):
     """Ghost cells, with a row for each step of this call. A negative flow stands for a Neumann boundary."""
 
@@ -162,6 +176,29 @@ def accept_gaps(gaps: Gaps, links: Links, thread: int) -> None:
 
 
 @inner
+def share_lanes(
+    sharing: Sharing, wiring: Wiring, roads: Roads, links: Links, tiny: float, thread: int
+) -> None:
+    """Lower the rate of each link by the common lanes that others hold.
+
+    Drivers fill their own lanes first, and want the common ones for the rest of their demand `d`. Those
+    who stand there, at a red light, for a gap or for room ahead, hold them all; those who move leave a part.
+    """
+    real = links.rate.dtype.type
+    for k in range(uint32(sharing.thread_links[thread]), uint32(sharing.thread_links[thread + 1])):
+        free = real(1)
+        for pair in range(sharing.first_pair[k], sharing.first_pair[k + 1]):
+            other, segment = sharing.other_link[pair], sharing.other_segment[pair]
+            wanted = max(real(1) - (real(1) - roads.demand[segment]) * sharing.spread[pair], real(0))
+            by_gaps = links.gap_capacity[other] / max(links.capacity[other], tiny)
+            green = links.protected[other] + links.permitted[other] * by_gaps
+            moving = green * roads.supply[wiring.link_target[other]]
+            held = min(wanted, real(1) - sharing.part[pair] * moving)
+            free -= sharing.weight[pair] * held * links.vehicles[other] / max(roads.last[segment], tiny)
+        links.rate[sharing.link[k]] = sharing.rate[k] * max(free, real(MIN_GAP_SHARE))
+
+
+@inner
 def _admit(roads: Roads, at: slice, capacity: Floats) -> None:
     """Vehicles that join the network take the supply that the junction left. The others wait."""
     real = capacity.dtype.type
@@ -237,6 +274,7 @@ def advance(
     roads: Roads,
     links: Links,
     gaps: Gaps,
+    sharing: Sharing,
     lights: Lights,
     edges: Edges,
     scratch: Floats,
@@ -263,6 +301,8 @@ def advance(
         _set_ghosts(edges, step - first_step, by_segment, roads, gathered, parabolic)
         meet(run.arrivals, run.threads, run.give_way)
 
+        if step % run.gap_steps == 0:
+            share_lanes(sharing, wiring, roads, links, tiny, thread)
         for block in blocks:
             at = slice(wiring.block_segments[block], wiring.block_segments[block + 1])
             size = at.stop - at.start

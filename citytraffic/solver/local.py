@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -88,7 +89,7 @@ class LocalStepper:
             self._real(self._ends.flow_vph(times) * dt / 3600),
         )
         wiring, state = self._layout.wiring, (self._cells, self._roads, self._links)
-        rules = self._gaps, self._lights, edges
+        rules = self._gaps, self._sharing, self._lights, edges
         arguments: tuple[Any, ...] = self._run, wiring, *self._diagrams, *state, *rules, self._scratch
         work: Any = partial(kernel.advance, *arguments, first, last)
         others = [self._pool.submit(work, k) for k in range(1, self._run.threads) if self._pool]
@@ -103,6 +104,19 @@ class LocalStepper:
         tally.arc_waiting_s[:] += (self._held + self._held_rate * (steps + 1) / 2) * steps * dt
         self._held += self._held_rate * steps
         return tally
+
+    def checkpoint(self) -> Callable[[Floats, Floats], None]:
+        """A function that comes back to this state, with other offsets and [plan, phase] durations."""
+        state = (*self._cells, *self._roads, *self._links, self._ledger.before, self._held)
+        saved = [values.copy() for values in state]
+
+        def restore(offset_s: Floats, duration_s: Floats) -> None:
+            for values, copy in zip(state, saved, strict=True):
+                values[:] = copy
+            self._lights.offset_s[:], self._lights.due_s[:] = offset_s, -np.inf
+            np.cumsum(duration_s, axis=1, out=self._lights.phase_end_s)
+
+        return restore
 
     def density_vpkm(self) -> Floats:
         """The density of each cell now."""
@@ -156,6 +170,7 @@ class LocalStepper:
         capacity, link_capacity, rate = segments.capacities_vph(open_share)
         self._links.capacity[:] = link_capacity[layout.links] * hours
         self._links.rate[:] = rate[layout.links] * hours
+        self._set_sharing()
         diagram, cell_km = segments.diagram, self._scenario.cell_size_m / 1000
         # Supply ends a few roundings short of the jam, so that rounding cannot carry a cell past it.
         jam = diagram.jam_vpkm * cell_km * (1 - 8 * np.spacing(self._real(1)).item())
@@ -164,6 +179,23 @@ class LocalStepper:
         columns = self._real([forward, backward, capacity * hours, jam])
         self._diagrams = tuple(
             kernel.Diagrams(*columns.take(rows, axis=1)) for rows in (self._cell_segment, layout.segments)
+        )
+
+    def _set_sharing(self) -> None:
+        common, layout = self._segments.common_lanes(), self._layout
+        order = np.argsort(layout.link_place[common.mine], kind="stable")
+        link, pairs = np.unique(layout.link_place[common.mine], return_counts=True)
+        other = common.other[order]
+        self._sharing = kernel.Sharing(
+            thread_links=np.searchsorted(link, layout.wiring.block_links[layout.wiring.thread_blocks]),
+            link=link.astype(np.uint32),
+            rate=self._links.rate[link],
+            first_pair=offsets(pairs).astype(np.uint32),
+            other_link=layout.link_place[other].astype(np.uint32),
+            other_segment=layout.segment_place[self._segments.source[other]].astype(np.uint32),
+            weight=self._real(common.weight[order]),
+            spread=self._real(common.spread[order]),
+            part=self._real(common.part[order]),
         )
 
     def _set_plans(self, plans: tuple[SignalPlan, ...]) -> None:

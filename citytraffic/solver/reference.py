@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from citytraffic.model.arrays import Floats, offsets, ratio, total_by
-from citytraffic.model.diagrams import gap_capacity_vph
+from citytraffic.model.diagrams import MIN_GAP_SHARE, gap_capacity_vph
 from citytraffic.model.priority import PROTECTED, YIELDING, Priority, phase_states
 from citytraffic.model.scenario import Scenario
 from citytraffic.solver.clock import Clock
@@ -28,6 +28,7 @@ class Reference:
         self.diagram = segments.diagram.take(segment)
         self.C, self.c, self.rate = segments.capacities_vph(np.ones(segments.trunks))
         self.alpha = segments.shares(0)
+        self.common, self.free = segments.common_lanes(), np.ones(len(self.c))
 
         self.rho = segments.initial_vehicles(order, 0) * 1000 / scenario.cell_size_m
         self.mu = self.rho[self.last][segments.source] * self.alpha
@@ -65,6 +66,13 @@ class Reference:
         by_gaps = lanes * gap_capacity_vph(opposing, critical_gap_s, follow_up_s)
         return np.minimum(self.c, np.pad(by_gaps, (0, len(self.c) - len(lanes))))
 
+    def free_lanes(self, phi: Floats, d: Floats, moving: Floats) -> Floats:
+        """The part of each link's lanes that is not held by others with whom it has lanes in common."""
+        mine, other, weight, spread, part = self.common
+        wanted = np.maximum(1 - (1 - d[other]) * spread, 0)
+        held = weight * phi[other] * np.minimum(wanted, 1 - part * moving[other])
+        return np.maximum(1 - total_by(mine, held, len(phi)), MIN_GAP_SHARE)
+
     def step(self, step: int) -> None:
         """One step of the scheme."""
         first, last, i, j = self.first, self.last, self.segments.source, self.segments.target
@@ -74,8 +82,11 @@ class Reference:
 
         # The junction flux. With equal roads it is the paper's (μ/ω)·g(ω_i, ω_j).
         d, s = (demand[last] / self.C)[i], np.where(j == EXIT, 1, (supply[first] / self.C)[j])
-        multipath = ratio(self.mu, self.rho[last][i]) * self.rate * np.minimum(d, s)
+        phi = ratio(self.mu, self.rho[last][i])
         protected, permitted = self.green(float(self.clock.time_s(step)))
+        if step % self.clock.gap_steps == 0:
+            self.free = self.free_lanes(phi, d, (protected + permitted * ratio(self.c_gaps, self.c)) * s)
+        multipath = phi * self.rate * self.free * np.minimum(d, s)
         flux = protected * np.minimum(multipath, self.c * s) + permitted * np.minimum(
             multipath, self.c_gaps * s
         )

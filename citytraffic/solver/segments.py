@@ -7,6 +7,7 @@ traffic beside it only once its queue reaches back to the trunk. An arc with one
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,16 @@ from citytraffic.model.diagrams import Diagram
 from citytraffic.model.scenario import Scenario
 
 EXIT = -1
+
+
+class CommonLanes(NamedTuple):
+    """Each pair of movements whose branches have lanes in common, both ways round."""
+
+    mine: Ints
+    other: Ints
+    weight: Floats  # the common lanes over those of `mine`
+    spread: Floats  # the lanes of `other` over the common ones
+    part: Floats  # what `mine` gets of them when both have a queue and both move
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +41,7 @@ class Segments:
     count: Ints  # cells
     first: Ints  # the scenario's cell in which it starts
     width: Floats  # its lanes over those of its arc
+    room: Floats  # the same for the lanes that its queue fills
     source: Ints  # [link]: a segment
     target: Ints  # [link]: a segment, or EXIT
 
@@ -51,6 +63,7 @@ class Segments:
             count=np.concatenate((cells.count - bay, bay[parent])),
             first=np.concatenate((cells.first, (cells.last + 1 - bay)[parent])),
             width=np.concatenate((np.ones(len(trunks)), groups.width[apart])),
+            room=np.concatenate((np.ones(len(trunks)), groups.room[apart])),
             source=np.concatenate((segment_of_group[groups.of_movement], parent, exits)),
             target=np.concatenate((network.to_row, branches, np.full(len(exits), EXIT))),
         )
@@ -64,7 +77,24 @@ class Segments:
     def diagram(self) -> Diagram:
         """The fundamental diagram of each segment."""
         arc = self.scenario.network.diagram.take(self.arc)
-        return Diagram(arc.kind, arc.speed_kmh, arc.capacity_vph * self.width, arc.jam_vpkm * self.width)
+        return Diagram(arc.kind, arc.speed_kmh, arc.capacity_vph * self.width, arc.jam_vpkm * self.room)
+
+    def common_lanes(self) -> CommonLanes:
+        """The movements that can stand in each other's way, though they queue in different branches."""
+        groups = self.scenario.lane_groups
+        apart = np.flatnonzero(self.source[: len(groups.of_movement)] >= self.trunks)
+        members: dict[int, list[int]] = {}
+        for row in apart[np.isin(groups.of_movement[apart], groups.overlaps.mine)].tolist():
+            members.setdefault(groups.of_movement[row], []).append(row)
+        pairs = [
+            (mine, other, k)
+            for k, (ours, theirs) in enumerate(zip(groups.overlaps.mine, groups.overlaps.other, strict=True))
+            for mine in members.get(ours, ())
+            for other in members.get(theirs, ())
+        ]
+        mine, other, k = np.array(pairs, np.int64).reshape(-1, 3).T
+        lanes, common = groups.lanes[groups.of_movement], groups.overlaps.lanes[k]
+        return CommonLanes(mine, other, common / lanes[mine], lanes[other] / common, groups.overlaps.part[k])
 
     def cells(self, order: Ints) -> tuple[Ints, Ints]:
         """With the segments end to end in some order: each cell's segment, and its cell in the scenario."""
@@ -107,7 +137,7 @@ class Segments:
         branches, moves = slice(self.trunks, None), len(scenario.network.movements)
         by_traffic, by_width = np.ones(size), np.ones(size)
         by_traffic[branches] = total_by(self.source[:moves], scenario.demand.share[period], size)[branches]
-        by_width[branches] = self.width[branches]
+        by_width[branches] = self.room[branches]
         for part in by_traffic, by_width:
             part[branches] /= total_by(self.arc[branches], part[branches], self.trunks)[self.arc[branches]]
         density = scenario.initial_density[cell]
