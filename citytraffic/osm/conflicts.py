@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from citytraffic.osm.draft import Draft, Junction, Link, Movement
+from citytraffic.osm.draft import Draft, Junction, Link, Movement, opposed
 
 #: A link, and whether it is the end at which traffic enters the junction.
 Port = tuple[Link, bool]
@@ -32,7 +32,14 @@ def meeting_pairs(draft: Draft, junction: Junction) -> list[tuple[Movement, Move
                 pairs.append((movements[i], movements[j], "merge"))
             elif (low < other_enter < high) != (low < other_leave < high):
                 pairs.append((movements[i], movements[j], "cross"))
+            elif movements[i].inside and _share_a_road(movements[i], movements[j]):
+                pairs.append((movements[i], movements[j], "merge"))
     return pairs
+
+
+def _share_a_road(a: Movement, b: Movement) -> bool:
+    """Whether two paths merge inside a junction and part again. Opposing turns have room to pass."""
+    return not set(a.inside).isdisjoint(b.inside) and not opposed(a.heading, b.heading)
 
 
 def _ports(draft: Draft, node: int, came_by: Link | None, seen: set[int]) -> Iterator[Port]:

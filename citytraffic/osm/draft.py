@@ -21,6 +21,9 @@ Arrows = tuple[frozenset[str], ...]
 
 #: Headings are taken over this distance, so that a kink at the kerb does not decide a turn.
 HEADING_M = 25.0
+OPPOSED_DEG = 135.0
+#: A longer list of ids would not fit in a cell of a spreadsheet.
+IDS_PER_ROW = 1000
 
 
 @dataclass(slots=True, eq=False)
@@ -211,7 +214,11 @@ class Draft:
         """Add a row to the report, placed at the node `at`."""
         nowhere = (math.nan, math.nan)
         lon, lat = nowhere if at is None else self.extract.nodes.get(at, nowhere)
-        self.report.append((action, topic, message, ids, lon, lat))
+        listed = ids.split()
+        for first in range(0, len(listed) or 1, IDS_PER_ROW):
+            self.report.append(
+                (action, topic, message, " ".join(listed[first : first + IDS_PER_ROW]), lon, lat)
+            )
 
     def tags_at(self, node: int) -> Mapping[str, str]:
         return self.extract.node_tags.get(node, {})
@@ -249,6 +256,11 @@ def swing(before: float, after: float) -> float:
     mirror image.
     """
     return round(((after - before + 180) % 360 - 180) * 1e4) / 1e4
+
+
+def opposed(a: float, b: float) -> bool:
+    """Whether traffic on two headings is oncoming."""
+    return abs(swing(a, b)) > OPPOSED_DEG
 
 
 def osm_ids(kind: str, ids: Iterable[int]) -> str:

@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from citytraffic.osm.conflicts import meeting_pairs
-from citytraffic.osm.draft import Arc, Conflict, Draft, Junction, Movement, swing
+from citytraffic.osm.draft import OPPOSED_DEG, Arc, Conflict, Draft, Junction, Movement, opposed, swing
 from citytraffic.osm.lights import faces
 
 #: A stop or give-way sign is for the junction at most this far ahead.
 SIGN_M = 40.0
-OPPOSED_DEG = 135.0
 #: Streams that merge at less than this angle do so at speed.
 SHALLOW_DEG = 40.0
 
@@ -60,15 +59,16 @@ def settle_priority(draft: Draft) -> None:
         mini = any(draft.tags_at(node).get("highway") == "mini_roundabout" for node in junction.nodes)
         approaches = _rank_approaches(draft, junction)
         all_way = not junction.lights and not ring and _is_all_way_stop(draft, junction, approaches)
+        lit = bool(junction.lights)
+        # Lights at a plain merge are there to let its streams take turns.
+        in_turns = mini or (lit and len({m.target for m in movements}) == 1)
         for a, b, kind in pairs:
-            if _has_priority(draft, a, b, approaches, lit=bool(junction.lights), mini=mini):
+            if _has_priority(draft, a, b, approaches, lit=lit, mini=mini):
                 a, b = b, a
-            weight = (
-                0.0 if all_way else 1.0 if mini else _weight(a, b, kind, approaches, bool(junction.lights))
-            )
+            weight = 0.0 if all_way else 1.0 if in_turns else _weight(a, b, kind, approaches, lit)
             draft.conflicts.append(Conflict(a, b, kind, weight))
             if weight:
-                gaps = _gaps(draft, a, b, kind, approaches, lit=bool(junction.lights), mini=mini)
+                gaps = _gaps(draft, a, b, kind, approaches, lit=lit, mini=mini)
                 if not a.gives_way or gaps.critical_s > a.critical_gap_s:
                     a.gives_way, (a.critical_gap_s, a.follow_up_s) = True, gaps
         if all_way:
@@ -111,14 +111,10 @@ def _rank_approaches(draft: Draft, junction: Junction) -> dict[Arc, _Approach]:
             orders[other]
             for other in by_arc
             if other is arc
-            or (standings[other] == standings[arc] and _opposed(headings[arc], headings[other]))
+            or (standings[other] == standings[arc] and opposed(headings[arc], headings[other]))
         ]
         approaches[arc] = _Approach(signs[arc], standings[arc], max(road_orders))
     return approaches
-
-
-def _opposed(a: float, b: float) -> bool:
-    return abs(swing(a, b)) > OPPOSED_DEG
 
 
 def _sign(draft: Draft, arc: Arc) -> str:
@@ -164,13 +160,13 @@ def _has_priority(
     """Whether `b` gives way to `a`."""
     first, second = approaches[a.source], approaches[b.source]
     moves = _manoeuvre(draft, a), _manoeuvre(draft, b)
-    opposed = _opposed(a.heading, b.heading)
+    oncoming = opposed(a.heading, b.heading)
     if mini and not lit:
         # Traffic from the far side is already on the circle.
-        return moves[0] < moves[1] if opposed else swing(b.heading, a.heading) * draft.kerb_sign > 0
+        return moves[0] < moves[1] if oncoming else swing(b.heading, a.heading) * draft.kerb_sign > 0
     if (a.turn == "uturn") != (b.turn == "uturn"):
         return b.turn == "uturn"
-    if lit and opposed and min(moves) <= 1 < max(moves):
+    if lit and oncoming and min(moves) <= 1 < max(moves):
         return moves[0] > moves[1]
     return (first.standing, first.order, moves[0], -a.source.row) > (
         second.standing,
@@ -216,7 +212,7 @@ def _gaps(
         return RING_ENTRY[not mini and b.source.lanes > 1]
     if kind == "merge" and _is_shallow(a, b) and own.sign != "stop":
         return PERMITTED if own.sign else RAMP
-    if own.standing >= other.standing and (a.turn == "uturn" or _opposed(a.heading, b.heading)):
+    if own.standing >= other.standing and (a.turn == "uturn" or opposed(a.heading, b.heading)):
         return MAJOR_FAR_SIDE
     if own.standing[:4] == other.standing[:4] or (
         a.turn == "through" and own.standing[3] >= other.standing[3] and not own.sign

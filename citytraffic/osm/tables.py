@@ -40,7 +40,11 @@ def to_network(draft: Draft) -> Network:
 
 
 def _listed(ids: Iterable[int]) -> str:
-    return " ".join([str(number) for number, _ in groupby(ids)])
+    return " ".join(map(str, ids))
+
+
+def _without_repeats(ways: list[int]) -> list[int]:
+    return [way for way, _ in groupby(ways)]
 
 
 def _table(ids: list[str], rows: list[tuple[Any, ...]], types: dict[str, Any]) -> pd.DataFrame:
@@ -68,7 +72,7 @@ def _arcs(draft: Draft, projection: Projection) -> pd.DataFrame:
                 arc.lanes,
                 arc.road.name,
                 arc.road.highway,
-                _listed([road.way for road in link.roads[arc.first : arc.last]]),
+                _listed(_without_repeats([road.way for road in link.roads[arc.first : arc.last]])),
                 _listed(nodes),
                 link.gate_in and arc.first == 0,
                 link.gate_out and arc.last == len(link.roads),
@@ -105,7 +109,7 @@ def _route(movement: Movement) -> tuple[str, str]:
     nodes.append(target.link.nodes[target.first + 1])
     ways.append(target.first_road.way)
     turns_on_the_spot = len(nodes) == 3 and nodes[0] == nodes[2]
-    return " ".join(map(str, ways)) if turns_on_the_spot else _listed(ways), _listed(nodes)
+    return _listed(ways if turns_on_the_spot else _without_repeats(ways)), _listed(nodes)
 
 
 def _movements(draft: Draft) -> pd.DataFrame:

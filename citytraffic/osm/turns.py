@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from itertools import combinations, pairwise
 
-from citytraffic.osm.draft import Draft, Link, Passage, Turn, osm_ids, swing
+from citytraffic.osm.draft import Draft, Link, Passage, Turn, heading, osm_ids, swing
 from citytraffic.osm.links import HAIRPIN_DEG, is_split
 
 History = tuple[Link, ...]
@@ -13,6 +13,7 @@ History = tuple[Link, ...]
 THROUGH_DEG = 45.0
 #: At a fork, the branch that is not the straightest is a turn from this angle on.
 FORK_DEG = 20.0
+RAMP_CURVE_M = 100.0
 #: Nobody drives a path through a junction that winds this much more than its net turn.
 WINDING_DEG = 220.0
 
@@ -41,6 +42,7 @@ def find_turns(draft: Draft) -> None:
     A ban that reaches over more than one junction gives the links on the way a second passage, which only
     traffic from the ban's first link drives, and which lacks the banned turn.
     """
+    _straighten_ramps(draft)
     bans = _Bans(draft.bans)
     known: dict[History, Passage] = {(link,): Passage((link,)) for link in draft.links if not link.inner}
     todo = list(known.values())
@@ -60,6 +62,15 @@ def find_turns(draft: Draft) -> None:
             )
             ways = osm_ids("way", (road.way for road in passage.link.roads))
             draft.note("changed", "restriction", message, ways, passage.link.start)
+
+
+def _straighten_ramps(draft: Draft) -> None:
+    """A ramp for turning traffic curves into its signal, so it takes its heading from before the curve."""
+    for link in draft.links:
+        road = link.roads[-1]
+        turns_only = road.arrows and all(lane and "through" not in lane for lane in road.arrows)
+        if turns_only and road.highway.endswith("_link") and draft.junction_at[link.end].lights:
+            link.end_heading = heading(draft.point_on(link, link.length_m - RAMP_CURVE_M), draft.xy[link.end])
 
 
 def _paths(draft: Draft, bans: _Bans, start: History) -> list[tuple[History, History, bool]]:

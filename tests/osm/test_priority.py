@@ -131,3 +131,25 @@ def test_a_fork_shares_out_its_lanes_at_full_discharge():
     ways = [way(1, (4, 1), "motorway", lanes="4"), way(2, (1, 2), "motorway"), way(3, (1, 6), "motorway")]
     movements = built(CROSS | {6: (100, 200)}, ways).movements
     assert movements[["lanes", "group_lanes", "discharge"]].values.tolist() == [[2, 2, 1], [2, 2, 1]]
+
+
+def test_paths_that_share_a_road_inside_a_junction_conflict():
+    points = {1: (0, 0), 2: (0, 10), 3: (0, -200), 4: (-200, 0), 5: (0, 200), 6: (200, 10)}
+    ways = [
+        way(1, (3, 1, 2, 5), "primary", oneway="yes"),
+        way(2, (4, 1), oneway="yes"),
+        way(3, (2, 6), oneway="yes"),
+    ]
+    network = built(points, ways)
+    assert set(yields_to(network, "EBL")) == {"NBT", "NBR"}
+
+
+def test_lights_at_a_merge_part_its_streams_although_each_has_a_lane():
+    ways = [
+        way(1, (4, 1), oneway="yes"),
+        way(2, (6, 1), oneway="yes"),
+        way(3, (1, 2), oneway="yes", lanes="2"),
+    ]
+    points = CROSS | {6: (40, -200)}
+    assert built(points, ways).conflicts["weight"].tolist() == [0]
+    assert built(points, ways, {1: SIGNAL}).conflicts["weight"].tolist() == [1]

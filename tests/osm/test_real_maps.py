@@ -149,7 +149,7 @@ def test_conflicts_are_listed_once_and_within_a_junction(network):
     assert len(set(zip(np.minimum(a, b), np.maximum(a, b), strict=True))) == len(a)
     junction = network.movements["junction"].to_numpy()
     assert (junction[a] == junction[b]).all()
-    assert ((network.to_row[a] == network.to_row[b]) == (network.conflicts["kind"] == "merge")).all()
+    assert (network.conflicts["kind"][network.to_row[a] == network.to_row[b]] == "merge").all()
     assert network.movements["gives_way"].to_numpy()[a[network.conflicts["weight"] > 0]].all()
 
 
@@ -230,3 +230,21 @@ def test_another_process_gives_the_same_tables(data, pytestconfig):
         cwd=pytestconfig.rootpath,
     )
     assert other.decode().strip() == digest(imported(path)[1])
+
+
+def test_the_turns_that_tempe_counted_exist_at_its_signals(data):
+    """What is missing is right turns by slip lanes, and roads that are off the map or service roads."""
+    network = imported(data / "osm" / "tempe.osm.pbf")[1]
+    signals = network.junctions.query("control == 'signal'")
+    counted = pd.read_csv(data / "counts" / "tempe.csv").set_index(["Longitude", "Latitude"])
+    counted = counted.filter(regex="^[NESW]B[LTR]$").fillna(0)
+    found = 0
+    for (lon, lat), counts in counted.iterrows():
+        distance_m = np.hypot((signals["lon"] - lon) * 92_900, (signals["lat"] - lat) * 110_900)
+        if distance_m.min() < 70:
+            found += counts[(f"{distance_m.idxmin()}_" + counts.index).isin(network.movements.index)].sum()
+    assert found > 0.9 * counted.sum().sum()
+
+
+def test_the_report_fits_a_spreadsheet(network):
+    assert network.report["osm_ids"].str.len().max() < 32_767
