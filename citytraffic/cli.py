@@ -106,7 +106,7 @@ def optimize(
     context: typer.Context,
     out: Out,
     source: Source = None,
-    time_limit: Annotated[float, Option(metavar="S", help="Seconds for the whole search.")] = 60,
+    time_limit: Annotated[float | None, _option("S", "Seconds for loading and searching: 60.")] = None,
     evaluations: Annotated[
         int | None, _option("N", "Stop after this many runs, for a result that repeats.")
     ] = None,
@@ -131,10 +131,11 @@ def optimize(
     """Find better cycles, splits and offsets. Ctrl-C keeps the best plan so far."""
     began = time.monotonic()
     _check_folder(out)
-    check_number("The time limit in seconds", time_limit, 0, MAX_DURATION_S, above=True)
+    if time_limit is not None:
+        check_number("The time limit in seconds", time_limit, 0, MAX_DURATION_S, above=True)
     with console.progress() as report:
         scenario = _load(context)
-        left_s = max(time_limit - (time.monotonic() - began), time_limit / 2)
+        left_s = time_limit and max(time_limit - (time.monotonic() - began), time_limit / 2)
         better = ct.optimize(
             scenario,
             controllers=controller or None,

@@ -13,14 +13,15 @@ import citytraffic as ct
 from citytraffic.cli import main
 from tests.osm.loopback import ROME_BOX, serve
 
-SUMMARY = """arcs cells time_step_s length_km model_length_km signal_controllers signal_nodes signal_nodes_used
-    restrictions restrictions_applied vehicles_initial vehicles_entered vehicles_exited vehicles_on_network
-    vehicles_waiting vehicle_km vehicle_hours delay_hours mean_speed_kmh max_occupancy gridlocked_arcs
-    simulate_seconds"""
+SUMMARY = """arcs cells time_step_s length_km model_length_km signal_controllers signal_nodes
+    signal_nodes_used restrictions restrictions_applied vehicles_initial vehicles_entered vehicles_exited
+    vehicles_on_network vehicles_waiting vehicle_km vehicle_hours delay_hours mean_speed_kmh max_occupancy
+    gridlocked_arcs simulate_seconds"""
 COLUMNS = {
-    "arcs.csv": "arc name highway osm_ways length_m lanes speed_kmh flow_vph mean_speed_kmh delay_s max_queue_m geometry",
-    "movements.csv": """movement junction lon lat from_arc to_arc osm_ways bearing turn share source capacity_vph
-        flow_vph delay_s controller""",
+    "arcs.csv": """arc name highway osm_ways length_m lanes speed_kmh flow_vph mean_speed_kmh delay_s
+        max_queue_m geometry""",
+    "movements.csv": """movement junction lon lat from_arc to_arc osm_ways bearing turn share source
+        capacity_vph flow_vph delay_s controller""",
     "signals.csv": "controller offset_s phase kind duration_s min_s movements yielding",
 }
 FOOTPATH = """<osm version="0.6"><node id="1" lon="0" lat="0"/><node id="2" lon="0.01" lat="0"/>
@@ -205,7 +206,7 @@ def test_counts_retime_default_plans_but_keep_edited_ones(run, tmp_path):
     controller = saved.signals[0].controller
     counts = pd.DataFrame({"movement": [min(saved.network.controlled[controller])], "volume": [900]})
     assert ct.load(run / "scenario.zip", counts=counts).signals != saved.signals
-    edited = ct.edit.set_timing(saved, controller, offset=7.5)
+    edited = ct.edit.set_timing(saved, controller, offset_s=7.5)
     ct.save(edited, tmp_path / "edited.zip")
     assert ct.load(tmp_path / "edited.zip", counts=counts).signals == edited.signals
 
