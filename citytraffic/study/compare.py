@@ -13,10 +13,10 @@ from typing import Any
 
 from citytraffic.formats.results import SCENARIO_FILE, SUMMARY_FILE
 from citytraffic.formats.scenario_file import read_scenario
-from citytraffic.model.checks import InputError
+from citytraffic.model.checks import InputError, check_duration
 from citytraffic.model.comparison import Comparison, check_comparable, check_same
 from citytraffic.model.result import Result
-from citytraffic.model.scenario import Scenario, check_duration
+from citytraffic.model.scenario import Scenario
 from citytraffic.model.streets import find_route
 from citytraffic.solver.clock import Clock, stable_time_step
 from citytraffic.solver.run import simulate

@@ -8,12 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from citytraffic.estimate.routing import Router, joined, trace
 from citytraffic.model.arrays import Bools, Floats, Ints, ratio, total_by
 from citytraffic.model.demand import Demand, Paths
 from citytraffic.model.network import Network
 from citytraffic.model.scenario import Scenario
-from citytraffic.model.signals import plans_at
+from citytraffic.study.detours import Detours, path_cost_s
 from citytraffic.study.legs import (
     TRACE_VPH,
     Flows,
@@ -39,8 +38,8 @@ _ROUNDS = 20
 _PASSES = 3
 #: A leg that takes this much longer than it needs is cut shorter, up to so many times.
 _WANDER_S, _CUTS = 10.0, 6
-#: The mean wait in an hour's queue for each unit of overload, and the load at which queues start to grow.
-_OVERLOAD_S, _FULL = 1800.0, 0.95
+#: Most detours cost less than this more than the old route.
+_DETOUR_S = 240.0
 #: Nobody changes their route to gain less than the first time, and everybody does for the second.
 _WORTH_S, _SURE_S = 1.0, 30.0
 
@@ -100,7 +99,7 @@ def _choose_again(
     before: Scenario, after: Scenario, time_s: float, old: Flows, marked: Bools, closed: Bools
 ) -> tuple[Flows, float]:
     """The new flows, and the veh/h that have no way round."""
-    network, usual = after.network, _router(before, time_s)
+    network, usual = after.network, Detours(before, time_s)
     legs, origin, destination = _affected(usual, after.demand.paths, old, marked, closed)
     if not len(legs.paths):
         return old, 0.0
@@ -112,25 +111,26 @@ def _choose_again(
     if not len(paths):
         return old, stranded_vph
     origin, destination, blocked = origin[free], destination[free], blocked[free]
-    taken = paths.movements(network)
+    taken, cost_s = paths.movements(network), usual.cost_s(old.turning)
+    usual_s = path_cost_s(paths, taken, cost_s)
 
     # No driver is on the very best route, so only what the change adds to their regret makes them switch.
     habit_s = np.full(len(paths), -np.inf)
     if not blocked.all():
-        best_s, _ = _best(usual, origin[~blocked], destination[~blocked], old.turning)
-        habit_s[~blocked] = _cost_s(usual, paths, taken, old.turning)[~blocked] - best_s + _WORTH_S
+        best_s, _ = usual.best(origin[~blocked], destination[~blocked], cost_s, usual_s[~blocked])
+        habit_s[~blocked] = usual_s[~blocked] - best_s + _WORTH_S
 
-    router, new = _router(after, time_s), Flows(*(values.copy() for values in old))
+    detours, new = Detours(after, time_s), Flows(*(values.copy() for values in old))
     new.add(network, some_paths(paths, paths.flow_vph * blocked), -1)
     rounds = [part for part in _rounds(origin, paths.flow_vph) if part.any()]
     moves: list[list[tuple[Paths, int]]] = [[] for _ in rounds]
     for k, part in list(enumerate(rounds)) * _PASSES:
         for moved, sign in moves[k]:
             new.add(network, moved, -sign)
-        now, turning = np.flatnonzero(part), np.maximum(new.turning, 0)
-        best_s, best = _best(router, origin[now], destination[now], turning)
+        now, cost_s = np.flatnonzero(part), detours.cost_s(np.maximum(new.turning, 0))
+        best_s, best = detours.best(origin[now], destination[now], cost_s, usual_s[now] + _DETOUR_S)
         switching = np.zeros(len(paths))
-        gain_s = _cost_s(router, paths, taken, turning)[now] - best_s - habit_s[now]
+        gain_s = path_cost_s(paths, taken, cost_s)[now] - best_s - habit_s[now]
         switching[now] = part[now] * np.clip(gain_s / _SURE_S, 0, 1)
         moves[k] = [(some_paths(paths, switching * ~blocked), -1), (some_paths(best, switching[now]), 1)]
         for moved, sign in moves[k]:
@@ -139,7 +139,7 @@ def _choose_again(
 
 
 def _affected(
-    usual: Router, paths: Paths | None, flows: Flows, marked: Bools, closed: Bools
+    usual: Detours, paths: Paths | None, flows: Flows, marked: Bools, closed: Bools
 ) -> tuple[Legs, Ints, Ints]:
     """The legs that pass the marked arcs, and the arcs between which each can still drive."""
     network = usual.network
@@ -151,20 +151,19 @@ def _affected(
             break
     # Some legs are not the best way between their ends. A new route would straighten them, and credit that
     # to the change, so they keep their outer parts.
-    for _ in range(_CUTS if len(legs.paths) else 0):
-        own_s = _cost_s(usual, legs.paths, legs.paths.movements(network), flows.turning)
-        best_s, _ = _best(usual, legs.paths.origin, legs.paths.destination, flows.turning)
-        wanders = np.isfinite(best_s) & (own_s > best_s + _WANDER_S)
-        short = shortened(legs, marked, wanders)
-        first, last = open_ends(network, short, closed)
-        cut = wanders & (first >= 0)
-        legs = shortened(legs, marked, cut)
-        origin, destination = np.where(cut, first, origin), np.where(cut, last, destination)
+    cost_s, doubtful = usual.cost_s(flows.turning), np.ones(len(origin), bool)
+    for _ in range(_CUTS):
+        if not doubtful.any():
+            break
+        paths = some_paths(legs.paths, legs.paths.flow_vph * doubtful)
+        own_s = path_cost_s(paths, paths.movements(network), cost_s)
+        best_s, _ = usual.best(paths.origin, paths.destination, cost_s, own_s)
+        doubtful[doubtful] = own_s > best_s + _WANDER_S
+        first, last = open_ends(network, shortened(legs, marked, doubtful), closed)
+        doubtful &= first >= 0
+        legs = shortened(legs, marked, doubtful)
+        origin, destination = np.where(doubtful, first, origin), np.where(doubtful, last, destination)
     return legs, origin, destination
-
-
-def _cost_s(router: Router, paths: Paths, taken: Ints, turning_vph: Floats) -> Floats:
-    return np.add.reduceat(np.append(router.cost_s(turning_vph), 0)[taken], paths.start[:-1])
 
 
 def _rounds(origin: Ints, flow_vph: Floats) -> Floats:
@@ -172,44 +171,6 @@ def _rounds(origin: Ints, flow_vph: Floats) -> Floats:
     _, group = np.unique(origin, return_inverse=True)
     large = np.bincount(group, flow_vph)[group] > flow_vph.sum() / _ROUNDS / 2
     return flow_vph * np.where(large, 1 / _ROUNDS, group % _ROUNDS == np.arange(_ROUNDS)[:, None])
-
-
-def _best(router: Router, origin: Ints, destination: Ints, turning_vph: Floats) -> tuple[Floats, Paths]:
-    """The cost and the path of the best route between each pair of arcs."""
-    origins, tree = np.unique(origin, return_inverse=True)
-    cost_s, parts, order = np.empty(len(origin)), [], []
-    for at, costs, before in router.trees(origins, turning_vph):
-        own = np.flatnonzero((tree >= at.start) & (tree < at.stop))
-        cost_s[own] = costs[tree[own] - at.start, destination[own]]
-        parts.append(trace(before, tree[own] - at.start, destination[own], np.ones(len(own))))
-        order.append(own)
-    found = joined(parts)
-    return cost_s, Paths.from_rows([found[k] for k in np.argsort(np.concatenate(order))], found.flow_vph)
-
-
-def _router(scenario: Scenario, time_s: float) -> Router:
-    """A router that knows which lanes and roads are closed at a time."""
-    network, open_share = scenario.network, scenario.open_share(time_s)
-    narrowed = np.where(open_share > 0, open_share, 1)
-    if (narrowed < 1).any():
-        arcs = network.arcs.assign(
-            **{name: network.arcs[name] * narrowed for name in ("capacity_vph", "jam_vpkm")}
-        )
-        capacity = arcs["capacity_vph"].to_numpy()
-        widest = np.minimum(capacity[network.from_row], capacity[network.to_row])
-        movements = network.movements.assign(
-            capacity_vph=np.minimum(network.movements["capacity_vph"], widest)
-        )
-        network = replace(network, arcs=arcs, movements=movements)
-    plans = plans_at(scenario.signals, max(time_s, scenario.start_s))
-    return _QueueRouter(network, plans.values(), open_share == 0)
-
-
-class _QueueRouter(Router):
-    """Diverted traffic cannot travel at another time, so it must feel the whole queue of a full road."""
-
-    def cost_s(self, flow_vph: Floats) -> Floats:
-        return super().cost_s(flow_vph) + _OVERLOAD_S * np.maximum(self.load(flow_vph) - _FULL, 0)
 
 
 def _set_preferences(

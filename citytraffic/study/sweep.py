@@ -13,10 +13,10 @@ from typing import Any
 
 import pandas as pd
 
-from citytraffic.model.checks import MAX_DURATION_S, InputError
+from citytraffic.model.checks import MAX_DURATION_S, InputError, check_duration
 from citytraffic.model.comparison import NETWORK_FIGURES, network_figures
 from citytraffic.model.result import Result
-from citytraffic.model.scenario import Scenario, check_duration
+from citytraffic.model.scenario import Scenario
 from citytraffic.solver.run import simulate
 
 logger = logging.getLogger("citytraffic")

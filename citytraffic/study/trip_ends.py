@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from citytraffic.model.arrays import Bools, Floats, Ints
 from citytraffic.model.network import Network
@@ -34,8 +34,16 @@ def open_ends(network: Network, legs: Legs, closed: Bools) -> tuple[Ints, Ints]:
     if not (gates_in.any() or gates_out.any()):
         gates_in, gates_out = np.bincount(network.to_row, minlength=size) == 0, ~network.has_movements
 
-    @lru_cache(maxsize=1000)
+    # Arcs that can reach each other reach the same others, so one search serves them all.
+    _, member, group = np.unique(
+        connected_components(graph, connection="strong")[1], return_index=True, return_inverse=True
+    )
+
     def reached(arc: int) -> Bools:
+        return searched(int(member[group[arc]]))
+
+    @lru_cache(maxsize=1000)
+    def searched(arc: int) -> Bools:
         found = np.zeros(size, bool)
         found[breadth_first_order(graph, arc, return_predecessors=False)] = not closed[arc]
         return found
