@@ -237,6 +237,8 @@ def _retimed(
         fixed_s = sum(
             seconds.get(number, phase.duration_s) for number, phase in phases.items() if number not in free
         )
+        if isinstance(splits, Mapping):
+            raise InputError("splits is a list with a number for each green phase.")
         weights = (
             {n: phases[n].duration_s for n in free}
             if splits is None
@@ -266,7 +268,7 @@ def _by_phase(
     plan: SignalPlan, greens: list[int], values: Sequence[float] | Mapping[int, float], name: str
 ) -> dict[int, float]:
     """A positive number for each of some green phases."""
-    if name == "splits" or not isinstance(values, Mapping):
+    if not isinstance(values, Mapping):
         if np.ndim(values) != 1 or len(values) != len(greens):
             cause = f"{name} needs a list with a number for each of its {len(greens)} green phases"
             raise PlanError(cause, plan.controller)
