@@ -269,7 +269,7 @@ NODE_TAGS = st.sampled_from(
     ),
 )
 def test_any_tangle_of_ways_gives_a_network_whose_turns_are_on_the_map(points, lines, node_tags, bans):
-    ways = [way(id, nodes, "tertiary", **tags) for id, (nodes, tags) in enumerate(lines)]
+    ways = [way(id, nodes, "tertiary", **tags) for id, (nodes, tags) in enumerate(lines)] + [way(20, (0, 20))]
     steps = {
         pair for w in ways for pair in pairwise(w.nodes[::-1] if w.tags.get("oneway") == "-1" else w.nodes)
     }
@@ -277,10 +277,11 @@ def test_any_tangle_of_ways_gives_a_network_whose_turns_are_on_the_map(points, l
         (b, a) for w in ways if w.tags.keys().isdisjoint({"oneway", "junction"}) for a, b in pairwise(w.nodes)
     }
     extract = drawn(
-        dict(enumerate(points)), ways, node_tags, [restriction(id, *ban) for id, ban in enumerate(bans)]
+        dict(enumerate(points)) | {20: (-300, 0)},
+        ways,
+        node_tags,
+        [restriction(id, *ban) for id, ban in enumerate(bans)],
     )
-    if not any(a != b and 11 not in (a, b) for a, b in steps):
-        return
     network = build_network(extract)
     for route in (*network.arcs["osm_nodes"], *network.movements["osm_nodes"]):
         assert steps.issuperset(pairwise(map(int, route.split())))
