@@ -154,7 +154,7 @@ def build(
         plans,
         cell_size_m=size_m,
         duration_s=unit.duration if duration is None else duration,
-        closures=_listed("closures", closures, Closure),
+        closures=tuple(replace(one, arc=str(one.arc)) for one in _listed("closures", closures, Closure)),
         boundaries=tuple(boundaries),
         initial_vpkm=_initial(network, _named("initial", initial), size_m, unit),
     )

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
 
 import numpy as np
 
@@ -112,16 +115,22 @@ def check_paths(scenario: Scenario, paths: Paths) -> None:
 
 def check_path_cells(paths: float, cells: float) -> None:
     """Refuse paths that would not fit in memory."""
-    limit = MAX_PATH_CELLS
-    if hasattr(os, "sysconf"):
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        limit = min(limit, memory // 2 // _PEAK_BYTES_PER_PATH_CELL)
+    limit = int(min(MAX_PATH_CELLS, _memory_bytes() / 2 / _PEAK_BYTES_PER_PATH_CELL))
     if cells > limit:
         raise InputError(
             f"The global scheme would not fit in memory: {paths:,.0f} paths cover {cells:,.0f} cells and "
             f"need about {cells * _PEAK_BYTES_PER_PATH_CELL / 1e9:,.1f} GB. The limit here is {limit:,} "
             "cells. Choose fewer paths, larger cells or the local scheme."
         )
+
+
+def _memory_bytes() -> float:
+    """The memory of the machine or of its container, where the system tells."""
+    sizes = [math.inf]
+    with suppress(AttributeError, OSError, ValueError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(sizes)
 
 
 def _entries(scenario: Scenario) -> Bools:

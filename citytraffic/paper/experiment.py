@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -103,9 +104,12 @@ def run_case(case: str, *, scheme: Literal["local", "global", "classical"] | Non
     dt, end = CASES[case].time_step, scenario.duration_s
     # Rome keeps minutes, and the last step for its fluxes.
     frames: dict[str, Any] = {"detail": (end - dt, end, dt)} if case == "rome" else {"frame_interval": dt}
-    results = {
-        name: simulate(scenario, scheme=name, time_step=dt, dtype="float64", **frames) for name in schemes
-    }
+    results = {}
+    for name in schemes:
+        run = partial(simulate, scenario, scheme=name, time_step=dt, dtype="float64")
+        if case == "rome":  # its time is reported, so one step loads the compiled code first
+            run(dt)
+        results[name] = run(**frames)
     return Experiment(case, scenario, results)
 
 

@@ -15,10 +15,9 @@ from citytraffic.model.scenario import Scenario
 from citytraffic.solver.clock import Clock
 from citytraffic.solver.compiled import compiled, inner
 from citytraffic.solver.program import Program, solve
-from citytraffic.solver.roadway import Road, Roadway, Rules, Turns, begin_step, settle, total_last_cells
+from citytraffic.solver.roadway import TINY, Road, Roadway, Rules, Turns, begin_step, settle, total_last_cells
 from citytraffic.solver.segments import EXIT, Segments
 
-_TINY = 1e-100
 #: A smaller share of a cell is a remnant of earlier preferences, and must not block the road.
 _TRACE = 1e-12
 
@@ -67,7 +66,7 @@ def _offer(road: Road, turns: Turns, junctions: Junctions) -> None:
     for i in range(len(road.d)):
         junctions.wanted[i], junctions.allowed[i] = 0.0, 1.0
     for link, i in enumerate(turns.source):
-        share = turns.vehicles[link] / max(road.vehicles[road.first[i + 1] - 1], _TINY)
+        share = turns.vehicles[link] / max(road.last[i], TINY)
         protected, permitted = turns.protected[link], turns.permitted[link]
         wanted = share * turns.rate[link] * road.d[i] * (protected + permitted) if share > _TRACE else 0.0
         most = protected * turns.capacity[link] + permitted * turns.gap_capacity[link]
@@ -92,7 +91,7 @@ def maximal_flux(road: Road, turns: Turns, junctions: Junctions, program: Progra
         for link in links:
             i, j = turns.source[link], turns.target[link]
             column = junctions.column[i]
-            turns.flux[link] /= max(junctions.wanted[i], _TINY)
+            turns.flux[link] /= max(junctions.wanted[i], TINY)
             program.demand[column] = junctions.wanted[i] * junctions.allowed[i]
             if j != EXIT:
                 program.matrix[junctions.row[j], column] = turns.flux[link]
@@ -111,11 +110,11 @@ def godunov_update(road: Road, turns: Turns) -> None:
         last = road.first[i + 1] - 1
         behind = road.flux[last - 1] if last > road.first[i] else road.entering[i]
         left = turns.vehicles[link] + (turns.share[link] * behind - turns.flux[link])
-        turns.vehicles[link] = left if left > _TINY else 0.0
+        turns.vehicles[link] = left if left > TINY else 0.0
     for i, behind in enumerate(road.entering):
         for k in range(road.first[i], road.first[i + 1] - 1):
             left = road.vehicles[k] + (behind - road.flux[k])
-            road.vehicles[k], behind = (left if left > _TINY else 0.0), road.flux[k]
+            road.vehicles[k], behind = (left if left > TINY else 0.0), road.flux[k]
     total_last_cells(road, turns)
 
 

@@ -29,7 +29,7 @@ class Ghosts:
                 continue
             values = [given(float(t)) for t in times_s] if callable(given) else given
             try:
-                density = np.asarray(values, float)
+                density = np.asarray(values, float).reshape(len(times_s) if callable(given) else 1)
             except (TypeError, ValueError):
                 raise InputError(f"Arc {boundary.arc!r}: a boundary density must be a number.") from None
             self._scenario.check_density(boundary.arc, density, "boundary")

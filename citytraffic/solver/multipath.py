@@ -17,12 +17,10 @@ from citytraffic.model.routes import check_path_cells, check_paths, path_names, 
 from citytraffic.model.scenario import Scenario
 from citytraffic.solver.clock import Clock
 from citytraffic.solver.compiled import compiled, inner
-from citytraffic.solver.roadway import Road, Roadway, Rules, Turns, begin_step, settle, total_last_cells
+from citytraffic.solver.roadway import TINY, Road, Roadway, Rules, Turns, begin_step, settle, total_last_cells
 from citytraffic.solver.segments import EXIT, Segments
 from citytraffic.solver.stepper import Conditions
 
-#: Less than this is flushed to zero, since denormal numbers slow the loop.
-_TINY = 1e-30
 #: With more values than this in the paths' history, only their final densities are kept.
 _HISTORY_VALUES = 10_000_000
 
@@ -43,8 +41,8 @@ class Streams(NamedTuple):
 def multipath_flux(road: Road, turns: Turns) -> None:
     """The junction flux of the local scheme, with `φ` from the paths that are in the last cell."""
     for link, i in enumerate(turns.source):
-        s, omega = turns.s[link], road.vehicles[road.first[i + 1] - 1]
-        flux = turns.vehicles[link] / max(omega, _TINY) * turns.rate[link] * min(road.d[i], s)
+        s = turns.s[link]
+        flux = turns.vehicles[link] / max(road.last[i], TINY) * turns.rate[link] * min(road.d[i], s)
         free, by_gaps = min(flux, turns.capacity[link] * s), min(flux, turns.gap_capacity[link] * s)
         turns.flux[link] = turns.protected[link] * free + turns.permitted[link] * by_gaps
 
@@ -55,7 +53,7 @@ def transport(road: Road, turns: Turns, streams: Streams) -> None:
     held, leaving, mu, cells = streams.held, streams.leaving, streams.vehicles, len(road.flux)
     for slot in range(len(held)):
         flux = road.flux[slot] if slot < cells else turns.flux[slot - cells]
-        leaving[slot] = min(flux / max(held[slot], _TINY), 1.0)
+        leaving[slot] = min(flux / max(held[slot], TINY), 1.0)
         held[slot] = 0.0
     for path, origin in enumerate(streams.origin):
         behind = road.joining[origin] * streams.part[path]
@@ -63,7 +61,7 @@ def transport(road: Road, turns: Turns, streams: Streams) -> None:
             slot = streams.slot[k]
             out = mu[k] * leaving[slot]
             left = mu[k] + (behind - out)
-            mu[k] = left if left > _TINY else 0.0
+            mu[k] = left if left > TINY else 0.0
             held[slot] += mu[k]
             behind = out
     total_last_cells(road, turns)
@@ -143,7 +141,7 @@ class GlobalStepper(Roadway):
             part = path_parts(scenario, paths, scenario.demand.period_at(scenario.start_s))
             flow = part * total_by(paths.origin, flow, len(scenario.network.arcs))[paths.origin]
         # Where no path has any flow, they share equally.
-        weight = np.repeat(np.pad(flow, (0, len(self._driven) - len(flow))) + _TINY, np.diff(start))
+        weight = np.repeat(np.pad(flow, (0, len(self._driven) - len(flow))) + TINY, np.diff(start))
         total = total_by(cell, weight, len(omega))
         stranded = (total == 0) & (omega > 1e-9 * self._jam[self._cell_segment])
         if stranded.any():

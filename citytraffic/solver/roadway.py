@@ -7,7 +7,7 @@ vehicles per step.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -18,10 +18,13 @@ from citytraffic.model.priority import Priority
 from citytraffic.solver.clock import Clock
 from citytraffic.solver.compiled import inner
 from citytraffic.solver.ghosts import Ghosts
-from citytraffic.solver.kernel import Diagrams, demand, supply
+from citytraffic.solver.kernel import Diagrams, Sharing, demand, share_lanes, supply
 from citytraffic.solver.lights import Lights, switch_lights, unlit_greens
 from citytraffic.solver.segments import EXIT, Segments
 from citytraffic.solver.stepper import Conditions, Tally
+
+#: Less than this is flushed to zero, since denormal numbers slow the loops.
+TINY = 1e-30
 
 
 class Road(NamedTuple):
@@ -38,7 +41,8 @@ class Road(NamedTuple):
     vehicle_steps: Floats
     out: Floats
     peak: Floats
-    d: Floats  # [segment]: the demand of the last cell, as a fraction of capacity
+    last: Floats  # [segment]: ω of the last cell
+    d: Floats  # its demand, as a fraction of capacity
     s: Floats  # the supply of the first
     beyond: Floats  # s past the segment's exit
     entering: Floats
@@ -67,10 +71,21 @@ class Turns(NamedTuple):
     vehicle_steps: Floats
 
 
+class _AsInKernel(NamedTuple):
+    """What `share_lanes` reads of the local kernel's wiring and roads, under the names that it uses."""
+
+    link_target: Ints
+    supply: Floats
+    demand: Floats
+    last: Floats
+
+
 class Rules(NamedTuple):
-    """Lights, who gives way to whom, and the ghost cells' flows in each step of one call."""
+    """Lights, common lanes, who gives way to whom, and the ghost cells' flows in each step of one call."""
 
     lights: Lights
+    sharing: Sharing
+    ends: Any
     gap_steps: int
     unopposed: Floats  # [movement]
     first_foe: Ints  # [movement], and one more for the end
@@ -93,6 +108,7 @@ def begin_step(road: Road, turns: Turns, rules: Rules, step: int, row: int) -> N
         for k in range(first, last):
             sent = demand(diagrams, i, vehicles[k], parabolic)
             road.flux[k] = min(sent, supply(diagrams, i, vehicles[k + 1], parabolic))
+        road.last[i] = vehicles[last]
         road.d[i] = demand(diagrams, i, vehicles[last], parabolic) / diagrams.capacity[i]
         road.s[i] = supply(diagrams, i, vehicles[first], parabolic) / diagrams.capacity[i]
     for k, i in enumerate(rules.start_arc):  # a ghost offers its demand as a queue that lasts one step
@@ -104,6 +120,9 @@ def begin_step(road: Road, turns: Turns, rules: Rules, step: int, row: int) -> N
         road.beyond[i] = min(room / diagrams.capacity[i], 1.0)
     for link, j in enumerate(turns.target):
         turns.s[link] = road.beyond[turns.source[link]] if j == EXIT else road.s[j]
+    if step % rules.gap_steps == 0:
+        links: Any = turns
+        share_lanes(rules.sharing, rules.ends, rules.ends, links, TINY, 0)
 
 
 @inner
@@ -177,7 +196,7 @@ class Roadway:
             np.ones(segments.trunks, bool),
             self._held[:cells],
             *np.zeros((4, cells)),
-            *np.zeros((9, size)),
+            *np.zeros((10, size)),
         )
         self._turns = turns = Turns(
             segments.source, segments.target, self._held[cells:], *np.zeros((10, links))
@@ -188,6 +207,7 @@ class Roadway:
         road.vehicles[:] = segments.initial_vehicles(np.arange(size), period)
         turns.vehicles[:] = road.vehicles[self._last][turns.source] * segments.shares(period)
         self._conditions: Conditions | None = None
+        self._rules: Rules
 
     def configure(self, conditions: Conditions) -> None:
         """Set the demand, the capacities and the plans."""
@@ -197,16 +217,11 @@ class Roadway:
         road.arriving[: segments.trunks] = self._scenario.demand.inflow_vph[conditions.period] * hours
         road.is_open[:] = conditions.open_share > 0
 
-        diagram, diagrams, per_km = segments.diagram, road.diagrams, 1000 / self._scenario.cell_size_m
-        diagrams.capacity[:], turns.capacity[:], turns.rate[:] = (
-            flow_vph * hours for flow_vph in segments.capacities_vph(conditions.open_share)
-        )
-        diagrams.jam[:] = self._room
-        diagrams.forward[:] = diagram.speed_kmh * hours * per_km
-        diagrams.backward[:] = diagram.wave_kmh * hours * per_km / (self._room if road.parabolic else 1)
-
+        if before is None or not np.array_equal(before.open_share, conditions.open_share):
+            self._set_capacities(conditions.open_share)
         if before is None or before.plans != conditions.plans:
             self._set_plans(conditions)
+        self._rules = self._rules._replace(sharing=self._sharing)
         moves = slice(len(self._rules.unopposed))
         found = self._rules.unopposed if before is None else turns.gap_capacity[moves]
         turns.gap_capacity[moves] = np.minimum(found, turns.capacity[moves])
@@ -234,6 +249,31 @@ class Roadway:
     def _by_cell(self, values: Floats) -> Floats:
         return total_by(self._cell_home, values, len(self._scenario.cells))
 
+    def _set_capacities(self, open_share: Floats) -> None:
+        segments, road, turns, hours = self._segments, self._road, self._turns, self._clock.dt / 3600
+        diagram, diagrams, per_km = segments.diagram, road.diagrams, 1000 / self._scenario.cell_size_m
+        diagrams.capacity[:], turns.capacity[:], turns.rate[:] = (
+            flow_vph * hours for flow_vph in segments.capacities_vph(open_share)
+        )
+        diagrams.jam[:] = self._room
+        diagrams.forward[:] = diagram.speed_kmh * hours * per_km
+        diagrams.backward[:] = diagram.wave_kmh * hours * per_km / (self._room if road.parabolic else 1)
+
+        common = segments.common_lanes()
+        order = np.argsort(common.mine, kind="stable")
+        link, pairs = np.unique(common.mine, return_counts=True)
+        self._sharing = Sharing(
+            thread_links=np.array([0, len(link)]),
+            link=link,
+            rate=turns.rate[link],
+            first_pair=offsets(pairs),
+            other_link=common.other[order],
+            other_segment=turns.source[common.other[order]],
+            weight=common.weight[order],
+            spread=common.spread[order],
+            part=common.part[order],
+        )
+
     def _set_plans(self, conditions: Conditions) -> None:
         network, dt, moves = self._scenario.network, self._clock.dt, len(self._scenario.network.movements)
         self._turns.protected[:moves], self._turns.permitted[:moves] = unlit_greens(network)
@@ -244,6 +284,8 @@ class Roadway:
         order = np.argsort(priority.mine, kind="stable")
         self._rules = Rules(
             lights=Lights.of(network, conditions.plans),
+            sharing=self._sharing,
+            ends=_AsInKernel(np.arange(len(self._turns.s)), self._turns.s, self._road.d, self._road.last),
             gap_steps=self._clock.gap_steps,
             unopposed=lanes * dt / follow_up_s,
             first_foe=offsets(np.bincount(priority.mine, minlength=moves)),

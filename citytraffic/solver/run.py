@@ -12,9 +12,9 @@ from typing import Literal
 import numpy as np
 
 from citytraffic.model.arrays import Ints
-from citytraffic.model.checks import InputError, check_number
+from citytraffic.model.checks import InputError, check_duration, check_number
 from citytraffic.model.result import Result
-from citytraffic.model.scenario import Scenario, check_duration
+from citytraffic.model.scenario import Scenario
 from citytraffic.model.signals import plans_at
 from citytraffic.solver.classical import ClassicalStepper
 from citytraffic.solver.clock import Clock, stable_time_step

@@ -28,6 +28,11 @@ def test_one_road_in_the_papers_units_carries_rho_times_one_minus_rho():
         assert result.final_density.sel(arc="a").values == pytest.approx([0.3] * 20)
 
 
+def test_a_closure_may_name_its_arc_by_number():
+    case = build([1], units="paper", upstream={1: 0.2}, closures=[ct.Closure(1, 2)])
+    assert ct.simulate(case).summary["vehicles_entered"] == pytest.approx(2 * 0.16)
+
+
 def test_inflows_change_at_their_own_times():
     case = build({"a": 100, "b": 100}, inflow={"a": {600: 600, 1200: 0}, "b": {0: 360, 1800: 720}})
     assert ct.simulate(case).totals.arc_entered == pytest.approx([100, 540], rel=1e-4)
@@ -95,6 +100,7 @@ def test_positions_are_in_the_units_of_length():
         ({"initial": {"b": "full"}}, "Arc 'b'.*only numbers"),
         ({"downstream": {"c": 200}}, "Arc 'c'.*200.*jam density"),
         ({"upstream": {"a": lambda t: 10 * t}}, "Arc 'a'.*jam density"),
+        ({"upstream": {"a": lambda t: [1, 2]}}, "Arc 'a'.*must be a number"),
         ({"upstream": {"a": "free"}}, "Arc 'a'.*'neumann'"),
         ({"upstream": {"b": 5}}, "Arc 'b'.*at a junction"),
         ({"inflow": {"a": -1}}, "Arc 'a': the inflow"),

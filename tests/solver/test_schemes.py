@@ -157,8 +157,15 @@ def busy_junction():
     return replace(case, demand=Demand(inflow, [[0.1, 0, 1, 1]] * 2, share, start_s=[0, 300]))
 
 
-def test_global_is_local_where_no_path_remembers_an_earlier_junction():
-    local, paths = (simulate(busy_junction(), 600, scheme=s, dtype="float64") for s in ("local", "global"))
+@pytest.mark.parametrize("common_lane", [False, True])
+def test_global_is_local_where_no_path_remembers_an_earlier_junction(common_lane):
+    case = busy_junction()
+    if common_lane:
+        turns = case.network.movements.assign(
+            group_lanes=[3, 1, 1], group_first_lane=[0, 2, 0], group_room=[2.2, 0.8, 1]
+        )
+        case = replace(case, network=replace(case.network, movements=turns))
+    local, paths = (simulate(case, 600, scheme=s, dtype="float64") for s in ("local", "global"))
     for name, wanted in vars(local.totals).items():
         np.testing.assert_allclose(getattr(paths.totals, name), wanted, rtol=1e-7, atol=1e-7, err_msg=name)
 
