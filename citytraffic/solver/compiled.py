@@ -5,7 +5,9 @@ from __future__ import annotations
 import ctypes
 import logging
 import sys
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 from llvmlite import ir
@@ -28,9 +30,14 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 
+# numba renews a stored loop when its own file changes, but not when a loop that it calls does. So the name
+# under which it is stored depends on all of them.
+_SOURCE_STAMP = f"_{zlib.crc32(b''.join(map(Path.read_bytes, sorted(Path(__file__).parent.glob('*.py'))))):x}"
+
 
 def compiled(function: _F) -> _F:
     """Compile a loop that allocates nothing, and keep it on disk."""
+    function.__qualname__ += _SOURCE_STAMP
     try:
         return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder can be written, so each process compiles for itself
