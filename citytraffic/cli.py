@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import inspect
 import json
 import logging
@@ -241,6 +243,10 @@ def _written(out: Path, no_map: bool) -> str:
 def main(args: list[str] | None = None) -> None:
     """Run the command line. Bad input exits with 2."""
     words = sys.argv[1:] if args is None else args
+    if args is None:
+        # A run makes millions of small objects and few cycles, so searching for those is mostly wasted.
+        gc.set_threshold(200_000, 50, 50)
+        atexit.register(gc.freeze)
     try:
         # A box west of Greenwich starts with a minus, and would be taken for an option.
         app(

@@ -71,6 +71,14 @@ def test_the_files_agree_with_each_other(run):
     assert hours == pytest.approx(arcs["vehicle_hours"].sum(), rel=1e-4)
 
 
+def test_the_density_file_is_the_results_array(tmp_path):
+    result = ct.simulate(
+        ct.build({"Töölö": 100, "b": 60}, {"J": (["Töölö"], ["b"])}, inflow={"Töölö": 900}), 120
+    )
+    ct.save(result, tmp_path, map=False)
+    xr.testing.assert_identical(xr.load_dataarray(tmp_path / "density.nc"), result.density)
+
+
 def test_the_saved_scenario_and_plans_give_the_same_run(run, tmp_path):
     assert cli("run", run / "scenario.zip", "--signals", run / "signals.csv", "--out", tmp_path) == 0
     assert summary(tmp_path) == summary(run)

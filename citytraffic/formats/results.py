@@ -6,6 +6,7 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import shapely
 
@@ -34,7 +35,7 @@ def write_results(result: Result, folder: Path) -> None:
     write_csv(signals_table(scenario.signals), folder / "signals.csv")
     write_csv(rounded(scenario.network.report), folder / "report.csv")
     _write_geopackage(result, folder / "network.gpkg")
-    result.density.to_netcdf(folder / "density.nc", engine="scipy")
+    _write_netcdf(result, folder / "density.nc")
     if result.duration_s != scenario.duration_s:
         scenario = replace(scenario, duration_s=result.duration_s)
     write_scenario(scenario, folder / SCENARIO_FILE)
@@ -43,6 +44,26 @@ def write_results(result: Result, folder: Path) -> None:
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
     """A table without digits that mean nothing."""
     return table.round({name: _DECIMALS.get(name, 4) for name in table.select_dtypes("float")})
+
+
+def _write_netcdf(result: Result, path: Path) -> None:
+    """Write what xarray would. Starting xarray takes longer than simulating a city, above all beside Dask."""
+    from scipy.io import netcdf_file
+
+    variables = result._density_variables()
+    variables["density"][2]["coordinates"] = "frame_s arc position_m jam_vpkm"
+    with netcdf_file(path, "w", version=2) as file:
+        for name, (dims, values, attrs) in variables.items():
+            if values.dtype == object:
+                values = np.char.encode(values.astype(str), "utf-8")[:, None].view("S1")
+                dims, attrs = (*dims, f"{name}_characters"), {"_Encoding": "utf-8"}
+            for dim, size in zip(dims, values.shape, strict=True):
+                if dim not in file.dimensions:
+                    file.createDimension(dim, size)
+            variable = file.createVariable(name, values.dtype, dims)
+            variable[:] = values
+            for key, text in attrs.items():
+                setattr(variable, key, text.encode())
 
 
 def _write_geopackage(result: Result, path: Path) -> None:

@@ -209,20 +209,22 @@ class Result:
         """Vehicles per km over all lanes, by `time` and `cell`: the mean of the frame that ends at `time`."""
         import xarray as xr
 
-        network, cells, edges = self.scenario.network, self.scenario.cells, self.frames.edges_s
-        return xr.DataArray(
-            self.frames.density_vpkm,
-            dims=("time", "cell"),
-            coords={
-                "time": ("time", edges[1:], {"units": "s", "long_name": "end of the frame"}),
-                "frame_s": ("time", np.diff(edges)),
-                "arc": ("cell", network.arcs.index.to_numpy(object)[cells.arc]),
-                "position_m": ("cell", (cells.position + 0.5) * cells.size_m),
-                "jam_vpkm": ("cell", self.scenario.cell_jam_vpkm),
-            },
-            name="density",
-            attrs={"units": "veh/km", "demand": self.scenario.demand.description},
-        )
+        variables = self._density_variables()
+        dims, values, attrs = variables.pop("density")
+        return xr.DataArray(values, variables, dims, "density", attrs)
+
+    def _density_variables(self) -> dict[str, tuple[tuple[str, ...], Floats, dict[str, str]]]:
+        """The dimensions, values and attributes of `density` and of its coordinates."""
+        scenario, edges = self.scenario, self.frames.edges_s
+        cells, about = scenario.cells, {"units": "veh/km", "demand": scenario.demand.description}
+        return {
+            "density": (("time", "cell"), self.frames.density_vpkm, about),
+            "time": (("time",), edges[1:], {"units": "s", "long_name": "end of the frame"}),
+            "frame_s": (("time",), np.diff(edges), {}),
+            "arc": (("cell",), scenario.network.arcs.index.to_numpy(object)[cells.arc], {}),
+            "position_m": (("cell",), (cells.position + 0.5) * cells.size_m, {}),
+            "jam_vpkm": (("cell",), scenario.cell_jam_vpkm, {}),
+        }
 
     @cached_property
     def final_density(self) -> xr.DataArray:
