@@ -21,6 +21,7 @@ from citytraffic.view.colours import THEMES
 
 LIGHT = THEMES["light"]
 INK, SOFT, RULE = LIGHT["ink"], LIGHT["label"], LIGHT["road"]
+BLUES = LinearSegmentedColormap.from_list("blues", ["#f3f7fb", "#9cc7ea", "#3b82cc", "#0b2a55"])
 #: Tried in turn for letters that Matplotlib's own font lacks.
 _WIDE_FONTS = (
     "Noto Sans CJK SC",
@@ -48,7 +49,11 @@ def new_plot(width_in: float, height_in: float, title: str, subtitle: str, scena
     """An empty figure with a heading, and a foot that says where the demand and the map come from."""
     plot = Plot(figsize=(width_in, height_in), dpi=110, facecolor="white")
     credit = str(scenario.network.meta.get("attribution", ""))
-    foot = textwrap.wrap(f"{scenario.demand.description}  {credit}", int(width_in * 17))
+    foot = [
+        line
+        for text in (scenario.demand.description, credit)
+        for line in textwrap.wrap(text, int(width_in * 17))
+    ]
     below = textwrap.wrap(subtitle, int(width_in * 13.5))
     left = 0.15 / width_in
     heading = short(title, int(width_in * 8.7))

@@ -18,6 +18,8 @@ EARTH_RADIUS_M = 6_378_137.0
 #: Opposite arcs between two junctions are one street when their middles are closer than this.
 _SAME_STREET_M = 12.0
 _MAX_UNPLACED_JUNCTIONS = 500
+#: Directions for walls, anticlockwise from east, the most pleasing first.
+_RISE_DEG = (65, 115, 90, 50, 130)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,16 @@ class Layout:
     def project(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
         """[point, 2] in metres."""
         return _project(np.column_stack((lon, lat)).astype(float), self.origin)
+
+    def rise(self) -> Floats:
+        """The direction in which walls rise on the page. It leans so that few roads are seen edge on."""
+        xy, line = shapely.get_coordinates(self.lines, return_index=True)
+        steps = np.diff(xy, axis=0)[np.diff(line) == 0] @ [1, 1j]
+        leans = np.exp(1j * np.radians(_RISE_DEG))
+        edge_on = np.cos(np.angle(steps) - np.angle(leans)[:, None]) ** 40 @ abs(steps)
+        # An earlier choice stands unless a later one is clearly better.
+        best = leans[np.argmax(edge_on <= 1.25 * edge_on.min() + 0.02 * abs(steps).sum())]
+        return np.array([best.real, best.imag])
 
     def bounds(self) -> list[list[float]]:
         """[[south, west], [north, east]] of the roads."""

@@ -17,7 +17,11 @@ def main_streets(network: Network) -> Ints:
     named = np.flatnonzero(arcs["name"].fillna("") != "")
     rows = named[np.argsort(-arcs["capacity_vph"].to_numpy(float)[named], kind="stable")]
     ends = [network.junctions.index.get_indexer(arcs[end])[rows] for end in ("to_junction", "from_junction")]
-    streets = np.tile(arcs["name"].astype("str").str.casefold().factorize()[0][rows], 2)
+    # West Broadway and East Broadway are one street.
+    plain = (
+        arcs["name"].astype("str").str.casefold().str.replace(r"^(north|south|east|west) ", "", regex=True)
+    )
+    streets = np.tile(plain.factorize()[0][rows], 2)
     meeting = pd.DataFrame({"junction": np.concatenate(ends), "street": streets, "row": np.tile(rows, 2)})
     meeting = meeting.drop_duplicates(["junction", "street"])
     rank = meeting.groupby("junction").cumcount().to_numpy()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from citytraffic.model.arrays import Floats, Ints
@@ -150,9 +150,8 @@ def fundamental_diagram(result: Result | Sequence[Result]) -> Figure:
     rho = np.linspace(0, diagram.jam_vpkm[usual], 301)
     curve = rho / lanes, diagram.take(usual).flux(rho) / lanes
     extent = (0, max(curve[0][-1], roads[0].max()), 0, 1.08 * max(curve[1].max(), roads[1].max()))
-    blues = LinearSegmentedColormap.from_list("blues", ["#cfe3ee", "#3b8fd0", "#0b2a55"])
     bins = single.hexbin(
-        *roads, gridsize=45, extent=extent, mincnt=1, cmap=blues, norm=LogNorm(), linewidths=0.1
+        *roads, gridsize=45, extent=extent, mincnt=1, cmap=fig.BLUES, norm=LogNorm(0.3), linewidths=0.1
     )
     bar = plot.colorbar(bins, aspect=35, pad=0.02, label="Roads × times", format="{x:,.0f}")
     bar.outline.set_visible(False)

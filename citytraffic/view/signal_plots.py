@@ -68,6 +68,8 @@ def time_space(
 
     frame_s = float(np.median(np.diff(edges_s)))
     lights = _lights_along(network, rows)
+    stop_m = np.cumsum(length_m[rows])
+    spells = {stop_m[at]: _reds_and_greens(scenario, movement, start, end) for at, movement in lights.items()}
     cycles = [plan.cycle_s for plan in scenario.signals]
     resolved = not cycles or frame_s <= np.median(cycles) / 6
     about = f"Means of {span(frame_s)}" + (
@@ -79,8 +81,8 @@ def time_space(
         edges_s,
         edges_m,
         (density / cell_lanes(scenario)[own]).T,
-        cmap=fig.colour_map("rising"),
-        norm=PowerNorm(0.5, 0, jam_per_lane(scenario)),
+        cmap=fig.BLUES,  # so that the only reds and greens are the lights
+        norm=PowerNorm(0.7, 0, jam_per_lane(scenario)),
         rasterized=True,
     )
     plot.colorbar(mesh, label="Density (veh/km per lane)", aspect=35, pad=0.015).outline.set_visible(False)
@@ -89,13 +91,13 @@ def time_space(
         free = network.diagram.speed_kmh[cells.arc[own]]
         speed = np.minimum(ratio(frames.flow_vph[first:last, own], density * (density > 1e-3), free), free)
         # Cells are a little longer or shorter on the ground than in the model.
-        paths = _vehicle_paths(edges_s, edges_m, speed / 3.6 * np.diff(edges_m) / cells.size_m)
+        speed_ms = speed / 3.6 * np.diff(edges_m) / cells.size_m
+        paths = _vehicle_paths(edges_s, edges_m, speed_ms, {at_m: reds for at_m, (reds, _) in spells.items()})
         axes.add_collection(LineCollection(paths, colors=fig.INK, linewidths=0.5, alpha=0.55))
         key.append(Line2D([], [], color=fig.INK, linewidth=0.6, label="a test vehicle"))
 
-    stop_m = np.cumsum(length_m[rows])
-    for at, movement in lights.items():
-        _draw_light(axes, scenario, movement, stop_m[at], start, end)
+    for at_m, (reds, greens) in spells.items():
+        _draw_light(axes, at_m, reds, greens)
     if lights:
         key += [
             Line2D([], [], color=_RED, lw=4, label="red"),
@@ -167,14 +169,20 @@ def _spells(
                 time += phase.duration_s
 
 
-def _draw_light(axes: Axes, scenario: Scenario, movement: str, at_m: float, start: float, end: float) -> None:
-    bars: dict[bool, list[list[tuple[float, float]]]] = {True: [], False: []}
+def _reds_and_greens(scenario: Scenario, movement: str, start: float, end: float) -> tuple[Floats, Floats]:
+    """[spell, from and to] of each colour."""
+    found: dict[bool, list[tuple[float, float]]] = {False: [], True: []}
     for green, group in groupby(_spells(scenario, movement, start, end), key=lambda spell: spell[2]):
         spells = list(group)
-        bars[green].append([(spells[0][0], at_m), (spells[-1][1], at_m)])
-    axes.plot((start, end), (at_m, at_m), color="white", linewidth=4.5, solid_capstyle="butt", zorder=3)
-    axes.add_collection(LineCollection(bars[True], colors=_GREEN, linewidths=1.6, zorder=4, label="green"))
-    axes.add_collection(LineCollection(bars[False], colors=_RED, linewidths=3.2, zorder=4, label="red"))
+        found[green].append((spells[0][0], spells[-1][1]))
+    return np.reshape(found[False], (-1, 2)), np.reshape(found[True], (-1, 2))
+
+
+def _draw_light(axes: Axes, at_m: float, reds: Floats, greens: Floats) -> None:
+    axes.axhline(at_m, color="white", linewidth=4.5, zorder=3)
+    for spells, colour, width, label in ((greens, _GREEN, 1.8, "green"), (reds, _RED, 3.2, "red")):
+        at = np.full(len(spells), at_m)
+        axes.hlines(at, spells[:, 0], spells[:, 1], colour, linewidths=width, zorder=4, label=label)
 
 
 def _name_crossings(axes: Axes, network: Network, rows: Ints, lit: list[int], stop_m: Floats) -> None:
@@ -192,7 +200,9 @@ def _name_crossings(axes: Axes, network: Network, rows: Ints, lit: list[int], st
     right.set_yticks(places, labels)
 
 
-def _vehicle_paths(edges_s: Floats, edges_m: Floats, speed: Floats) -> list[Floats]:
+def _vehicle_paths(
+    edges_s: Floats, edges_m: Floats, speed: Floats, reds: dict[float, Floats]
+) -> list[Floats]:
     """Follow the speed, [frame, cell] in m/s, from evenly spaced places and times."""
     times, step = np.linspace(edges_s[0], edges_s[-1], 1500, retstep=True)
     frame = np.minimum(np.searchsorted(edges_s, times, "right") - 1, len(speed) - 1)
@@ -201,11 +211,19 @@ def _vehicle_paths(edges_s: Floats, edges_m: Floats, speed: Floats) -> list[Floa
     ahead = np.arange(spacing, edges_m[-1], spacing)
     place = np.concatenate((ahead, np.zeros(_VEHICLE_PATHS)))
     begin = edges_s[0] + np.concatenate((np.zeros(len(ahead)), headway * np.arange(_VEHICLE_PATHS)))
+    # A cell's speed is that of all its turns, of which another may have green while the route has red.
+    lines_m = np.array([*reds, np.inf])
+    is_red = np.array(
+        [np.searchsorted(spells.ravel(), times, "right") % 2 == 1 for spells in [*reds.values(), np.empty(0)]]
+    )
     track = np.full((len(times), len(place)), np.nan)
     for k, time in enumerate(times):
         moving = (begin <= time) & (place < edges_m[-1])
         track[k, moving] = place[moving]
-        place[moving] += step * speed[frame[k], np.searchsorted(edges_m, place[moving], "right") - 1]
+        here = place[moving]
+        onward = here + step * speed[frame[k], np.searchsorted(edges_m, here, "right") - 1]
+        light = np.searchsorted(lines_m, here)
+        place[moving] = np.where(is_red[light, k], np.minimum(onward, lines_m[light] - 0.01), onward)
     return [np.column_stack((times, path)) for path in track.T]
 
 

@@ -23,7 +23,6 @@ from citytraffic.view.layout import Layout
 from citytraffic.view.story import delay_by_junction, figure, leaders, round_up, span
 
 _WIDTH_IN = 10.0
-_RISE = np.array([0.42, 0.91])
 
 
 def still_map(
@@ -75,7 +74,9 @@ def still_map(
     if walls:
         height = density / cell_lanes(scenario) / jam_per_lane(scenario) if measure == "speed" else level**2
         axes.add_collection(LineCollection(list(ends), colors=fig.RULE, linewidths=widths, capstyle="round"))
-        _draw_walls(axes, ends, height[cell] * 28 * lane_points**0.5 * metres_per_point, paint, widths)
+        _draw_walls(
+            axes, ends, layout.rise(), height[cell] * 28 * lane_points**0.5 * metres_per_point, paint, widths
+        )
     else:
         order = np.argsort(level[cell], kind="stable")
         lines = LineCollection(
@@ -164,9 +165,9 @@ def _pieces(layout: Layout, cells: Cells, lane_m: float) -> tuple[Floats, Ints]:
     return ends + right[:, None], cell
 
 
-def _draw_walls(axes: Axes, ends: Floats, height_m: Floats, paint: Any, widths: Floats) -> None:
-    order = np.argsort(-ends.sum(axis=1) @ _RISE, kind="stable")
-    tops = ends + height_m[:, None, None] * _RISE
+def _draw_walls(axes: Axes, ends: Floats, rise: Floats, height_m: Floats, paint: Any, widths: Floats) -> None:
+    order = np.argsort(-ends.sum(axis=1) @ rise, kind="stable")
+    tops = ends + height_m[:, None, None] * rise
     faces = np.concatenate((ends, tops[:, ::-1]), axis=1)[order]
     edges = paint[order] * [0.93, 0.93, 0.93, 1]
     axes.add_collection(

@@ -122,11 +122,9 @@ def column(label: str, unit: str, *values: ArrayLike) -> dict[str, Any]:
 def demand_note(scenario: Scenario) -> dict[str, Any]:
     """Whether the demand was counted or estimated, in two words and in full."""
     demand = scenario.demand
-    counted = int((demand.source == "counted").sum())
     if scenario.counts is not None:
-        turns = f" {counted:,} of {len(demand.source):,} turns were counted." if counted else ""
-        return {"tone": "good", "badge": "Demand from counts", "text": demand.description + turns}
-    if counted:
+        return {"tone": "good", "badge": "Demand from counts", "text": demand.description}
+    if (demand.source != "estimated").any():
         return {"tone": "good", "badge": "Demand from data", "text": demand.description}
     if "estimate" in demand.description.lower():
         return {"tone": "fair", "badge": "Estimated demand", "text": demand.description}
@@ -142,7 +140,7 @@ def delay_by_junction(result: Result) -> Floats:
     """The vehicle-hours lost on the roads that lead into each junction, and in waiting to enter them."""
     network = result.scenario.network
     head = network.junctions.index.get_indexer(network.arcs["to_junction"])
-    return total_by(head, hours_lost(result), len(network.junctions))
+    return total_by(head, hours_lost(result) * network.has_movements, len(network.junctions))
 
 
 def leaders(values: Floats, count: int) -> Ints:

@@ -25,6 +25,7 @@ def network_tables(scenario: Scenario, layout: Layout, result: Result | None) ->
     vertices = np.rint(shapely.get_coordinates(lines) / unit_m).astype(np.int64)
     return {
         "origin": layout.origin,
+        "rise": numbers(layout.rise()),
         "unit": unit_m,
         "steps": np.diff(vertices, axis=0, prepend=0).ravel().tolist(),
         "cellSize": scenario.cell_size_m,

@@ -33,6 +33,15 @@ def test_a_one_way_road_is_centred_and_copies_lie_side_by_side():
     assert shift[["s_in", "w_out", "w_in", "copy"]].tolist() == [0, 0.5, 0.5, 1.5]
 
 
+@pytest.mark.parametrize("turn_deg", range(0, 90, 10))
+def test_walls_are_not_seen_edge_on_whichever_way_a_grid_lies(turn_deg):
+    network = crossroads(centre=(0, 0)).network
+    lines = [shapely.affinity.rotate(line, turn_deg, origin=(0, 0)) for line in network.arcs["geometry"]]
+    x, y = Layout.of(replace(network, arcs=network.arcs.assign(geometry=lines))).rise()
+    assert y > 0.7
+    assert 19 < (np.degrees(np.arctan2(y, x)) - turn_deg) % 90 < 71
+
+
 def test_a_network_without_positions_is_drawn_to_the_lengths_of_its_arcs():
     arcs = {"a": ("p", "q", 300, 1), "b": ("q", "r", 400, 1), "c": ("r", "p", 500, 1)}
     layout = Layout.of(scenario(arcs).network)

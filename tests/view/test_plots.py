@@ -46,7 +46,7 @@ def test_test_vehicles_drive_at_the_free_speed_and_cross_on_green(run):
     assert len(through) > 15
     for time, distance in map(np.transpose, through):
         assert np.interp(200, distance, time) - time[0] == pytest.approx(200 / 15, rel=0.02)
-        assert (np.interp(400, distance, time) - 10 + 2) % 90 < 44
+        assert (np.interp(400, distance, time) - 10) % 90 < 40.3
 
 
 def test_time_space_shows_the_fine_period_or_says_that_there_is_none():

@@ -107,8 +107,8 @@ function approachRows(app, junction, arc) {
   const ambiguous = (m) => turns.some((n) => n !== m && turn[n] === turn[m]);
   const rows = turns.map((m) => [
     el(
-      "span",
-      { title: `to ${roads.name(to[m])}` },
+      "button",
+      { type: "button", title: `to ${roads.name(to[m])}`, onclick: () => app.select({ arc: to[m] }) },
       TURN_WORDS[turn[m]],
       ambiguous(m) && el("small", {}, ` ${roads.exitPoint(to[m])}`),
     ),
@@ -194,7 +194,7 @@ function junctionCard(app, junction) {
     el(
       "p",
       { class: "ct-facts" },
-      `${CONTROLS[roads.junctions.control[junction]] ?? (plans.length ? CONTROLS.signal : "Junction")} · ${number(total)} veh/h`,
+      `${CONTROLS[roads.junctions.control[junction]] ?? (plans.length ? CONTROLS.signal : "No lights")} · ${number(total)} veh/h`,
       hours && ` · ${hours} h lost`,
     ),
     retimed && plans.map((plan) => plan.node),
@@ -238,7 +238,11 @@ function marksCard(app, layer, marks) {
     ]);
   const junction = layer.junction[marks[0]];
   const nodes = [
-    el("h2", {}, junction < 0 ? named(layer.title[marks[0]]) : app.roads.junctionName(junction)),
+    el(
+      "h2",
+      {},
+      junction < 0 || layer.title[marks[0]] ? named(layer.title[marks[0]]) : app.roads.junctionName(junction),
+    ),
     section(layer.name, "vehicles per hour"),
     tableOf(["", "count", "model", "GEH"], rows),
     el("p", { class: "ct-note" }, "NBL is northbound traffic that turns left; T is through and R is right."),

@@ -73,7 +73,7 @@ function within([low, high], start, change, min, max) {
   return [Math.max(low, Math.min(a, b)), Math.min(high, Math.max(a, b))];
 }
 
-function drawLabels(context, stretches, view, theme, keepClear) {
+function drawLabels(context, stretches, up, view, theme, keepClear) {
   Object.assign(context, {
     font: `500 ${view.scale > 0.6 ? 12 : 11}px ${FONT}`,
     textAlign: "center",
@@ -103,7 +103,7 @@ function drawLabels(context, stretches, view, theme, keepClear) {
     const tx = ((dx < 0 ? -1 : 1) * dx) / pixels,
       ty = ((dx < 0 ? -1 : 1) * dy) / pixels;
     // The name goes at the foot of the walls, on the side where they do not rise.
-    const aside = (half * view.lane + 8) * (-ty * RISE.x + tx * RISE.y < 0 ? 1 : -1);
+    const aside = (half * view.lane + 8) * (-ty * up.x + tx * up.y < 0 ? 1 : -1);
     const x = x0 + (dx * (low + high)) / 2 - ty * aside,
       y = y0 + (dy * (low + high)) / 2 + tx * aside;
     if (written.some((label) => label.text === text && Math.hypot(label.x - x, label.y - y) < 520)) continue;

@@ -4,6 +4,9 @@ const EARTH_RADIUS_M = 6378137;
 /** The traffic is drawn in at most this many pixels, however large and fine the screen. */
 const MAX_PIXELS = 3.5e6;
 
+/** A made-up network with no more arcs than this is drawn bold at any zoom. */
+const SKETCH_ARCS = 40;
+
 const TrafficLayer = L.Layer.extend({
   initialize(app) {
     this.app = app;
@@ -71,7 +74,9 @@ const TrafficLayer = L.Layer.extend({
     this.corner = map.layerPointToLatLng(corner);
     L.DomUtil.setTransform(this.stack, corner, 1);
     const origin = map.project(this.origin).subtract(map.getPixelOrigin()).subtract(corner);
-    this.view = new View((256 * 2 ** this.zoom) / this.worldM, origin.x, origin.y, width, height);
+    const scale = (256 * 2 ** this.zoom) / this.worldM;
+    const sketch = !this.app.options.georeferenced && this.app.roads.count <= SKETCH_ARCS;
+    this.view = new View(scale, sketch ? Math.max(scale, 2.5) : scale, origin.x, origin.y, width, height);
     this.ratio = Math.min(devicePixelRatio, Math.sqrt(MAX_PIXELS / (width * height)));
     for (const context of [this.ground, this.traffic, this.notes]) {
       const ratio = context === this.traffic ? this.ratio : devicePixelRatio;
@@ -110,6 +115,7 @@ const TrafficLayer = L.Layer.extend({
     drawLabels(
       notes,
       this.stretches,
+      app.roads.up,
       view,
       app.theme,
       this.pins.map(({ x, y }) => [x, y]),
@@ -138,9 +144,10 @@ const TrafficLayer = L.Layer.extend({
       if (marks.length) return { layer, marks: marks.filter(samePlace) };
     }
     // From afar junctions are everywhere, and would leave no road to click.
-    const junction = near(roads.junctions, view.scale < LIGHTS_SCALE ? 0 : clamp(view.lane * 2, 5, 18)).find(
-      (k) => roads.approaches(k).length > 0,
-    );
+    const junction = near(
+      roads.junctions,
+      view.closeness < LIGHTS_SCALE ? 0 : clamp(view.lane * 2, 5, 18),
+    ).find((k) => roads.approaches(k).length > 0);
     return junction === undefined ? this.walls.pick(x, y, 12) : { junction };
   },
 });

@@ -140,7 +140,7 @@ class Player {
       { film, time } = app;
     const state = !app.signals.approaches.length
       ? "none"
-      : app.layer.view?.scale < LIGHTS_SCALE
+      : app.layer.view?.closeness < LIGHTS_SCALE
         ? "far"
         : app.lightsSteady
           ? "steady"

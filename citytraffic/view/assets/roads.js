@@ -1,7 +1,5 @@
 // The network's shape, in metres east (x) and south (y) of its origin, as on the screen.
 
-/** Walls rise along this direction on the screen. They lean so that a north-south wall is not seen edge on. */
-const RISE = { x: 0.42, y: -0.91 };
 const COMPASS = ["east", "southeast", "south", "southwest", "west", "northwest", "north", "northeast"];
 
 const compassPoint = (angle) => COMPASS[(Math.round((angle * 4) / Math.PI) + 8) % 8];
@@ -42,6 +40,8 @@ class Roads {
       driveOn: data.driveOn,
       cellSize: data.cellSize,
     });
+    /** The direction in which walls rise. */
+    this.up = { x: data.rise[0], y: -data.rise[1] };
     this.firstVertex = runningTotal(arcs.vertices);
     this.firstCell = runningTotal(arcs.cells);
     this.cellCount = this.firstCell[this.count];
@@ -73,7 +73,7 @@ class Roads {
       let from = line[0],
         v = 1;
       const add = (k, to) => {
-        const depth = (from.x + to.x) * RISE.x + (from.y + to.y) * RISE.y;
+        const depth = (from.x + to.x) * this.up.x + (from.y + to.y) * this.up.y;
         pieces.push({ arc, cell: this.firstCell[arc] + k, from, to, depth });
         from = to;
       };

@@ -9,7 +9,7 @@ const TURN_LIGHTS_SCALE = 1.5;
  * With `steady`, when they would flicker, each is a bar that is green for its share of the cycle.
  */
 function drawLights(context, { roads, signals, time, theme }, view, steady) {
-  if (view.scale < LIGHTS_SCALE) return;
+  if (view.closeness < LIGHTS_SCALE) return;
   const size = clamp(1.8 + view.lane * 0.75, 3, 7.5);
   Object.assign(context, { strokeStyle: theme.ground, lineWidth: size > 4 ? 3 : 1.5, lineJoin: "round" });
   const paint = (colour) => {
@@ -23,7 +23,7 @@ function drawLights(context, { roads, signals, time, theme }, view, steady) {
     const x = view.x(stop, roads.arcs.shift[arc]),
       y = view.y(stop, roads.arcs.shift[arc]);
     if (!view.touches(x, y, x, y, 40)) continue;
-    const shown = view.scale < TURN_LIGHTS_SCALE ? [main] : heads;
+    const shown = view.closeness < TURN_LIGHTS_SCALE ? [main] : heads;
     shown.forEach((movement, k) => {
       context.save();
       context.transform(stop.ny, -stop.nx, stop.nx, stop.ny, x, y);
@@ -65,8 +65,8 @@ function drawDirections(context, roads, walls, theme) {
     const tx = (walls.dx[i] / length) * size,
       ty = (walls.dy[i] / length) * size;
     const up = walls.level[i] < 0 ? 0 : walls.height[i] * walls.rise;
-    const x = walls.x[i] + walls.dx[i] / 2 + up * RISE.x,
-      y = walls.y[i] + walls.dy[i] / 2 + up * RISE.y;
+    const x = walls.x[i] + walls.dx[i] / 2 + up * roads.up.x,
+      y = walls.y[i] + walls.dy[i] / 2 + up * roads.up.y;
     context.moveTo(x - tx - ty, y - ty + tx);
     context.lineTo(x, y);
     context.lineTo(x - tx + ty, y - ty - tx);
@@ -105,7 +105,7 @@ const markAt = (marks, k) => ({ x: marks.x[k], y: -marks.y[k] });
 
 /** Later kinds are drawn last, so that the worst mark at a place is the one that shows. */
 function drawMarks(context, layer, view, theme) {
-  const size = clamp(view.lane * 2.5, layer.geh ? 5 : 3, 7);
+  const size = clamp(view.lane * 2.5, 3, 7);
   Object.assign(context, { strokeStyle: theme.ground, lineWidth: 2.5 / size, lineJoin: "round" });
   const top = new Map();
   layer.kind.forEach((kind, k) => {

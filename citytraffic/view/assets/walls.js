@@ -16,11 +16,12 @@ function shadesOf(colours) {
 
 /** How metres become the pixels of one view of the map. */
 class View {
-  constructor(scale, left, top, width, height) {
-    Object.assign(this, { scale, left, top, width, height });
+  /** `scale` is in pixels to a metre. Roads, walls and lights have the size that they would at `closeness`. */
+  constructor(scale, closeness, left, top, width, height) {
+    Object.assign(this, { scale, closeness, left, top, width, height });
     // From afar, roads are drawn wider than they are; in a toy network, narrower.
-    this.lane = clamp(Math.max(LANE_M * scale, 2.3 * scale ** 0.45), 0.45, 14);
-    this.wall = clamp(64 * scale ** 0.5, 10, Math.min(120, height / 6));
+    this.lane = clamp(Math.max(LANE_M * closeness, 2.3 * closeness ** 0.45), 0.45, 14);
+    this.wall = clamp(64 * closeness ** 0.5, 10, Math.min(120, height / 6));
   }
 
   x(point, shift = 0) {
@@ -99,8 +100,8 @@ class Walls {
       const x = this.x[i] * ratio - wx / 2,
         y = this.y[i] * ratio - wy / 2;
       const up = height[i] * rise * ratio,
-        ux = up * RISE.x,
-        uy = up * RISE.y;
+        ux = up * this.roads.up.x,
+        uy = up * this.roads.up.y;
       if (up > 1.2 * ratio) {
         // Of each pair of sides, the one that faces away from the rise is seen. Light comes from the south.
         const side = wx * ux + wy * uy < 0 ? 1 : 0,
@@ -128,8 +129,8 @@ class Walls {
       if (Math.abs(x) > Math.abs(dx) + up + this.width[i] + reach) continue;
       // Look down the line of sight, from the top of the wall to the ground.
       for (let z = up; z > -1; z--) {
-        const gx = x - Math.max(z, 0) * RISE.x,
-          gy = y - Math.max(z, 0) * RISE.y;
+        const gx = x - Math.max(z, 0) * this.roads.up.x,
+          gy = y - Math.max(z, 0) * this.roads.up.y;
         const t = clamp((gx * dx + gy * dy) / (dx * dx + dy * dy), 0, 1);
         const gap = Math.hypot(gx - t * dx, gy - t * dy),
           outside = gap - this.width[i] / 2;
