@@ -1,4 +1,4 @@
-"""Reading and fitting Tempe's counts beside the rest of its run, and with ten times the rows.
+"""Reading and fitting Tempe's counts beside the rest of its run, and with ten times the rows: processor time.
 
 python benchmarks/counts_speed.py
 """
@@ -42,9 +42,7 @@ def main() -> None:
     result, simulate_s = timed(ct.simulate, scenario)
     with tempfile.TemporaryDirectory() as folder:
         rest_s = load_s + simulate_s + timed(ct.save, result, folder)[1]
-        print(
-            f"counts {counts_s:.1f} s, the rest of the run {rest_s:.1f} s of processor time: {counts_s / rest_s:.2f}"
-        )
+        print(f"counts {counts_s:.1f} s, the rest {rest_s:.1f} s: {counts_s / rest_s:.2f}")
         table, path, first_s = pd.read_csv(file), Path(folder, "counts.csv"), None
         for title, rows, period in (
             ("one hour by quarters", by_quarter(table, 4), None),

@@ -7,13 +7,14 @@ COUNTS is a CSV file with one header row, and then a row for each junction.
 
 import logging
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from measure import city
 
 import citytraffic as ct
-from citytraffic.model.counts import GOOD_GEH, geh, members
+from citytraffic.model.counts import GOOD_GEH, geh
 from citytraffic.model.network import Network
 from citytraffic.observed import with_counts
 
@@ -31,19 +32,15 @@ def main() -> None:
     result = ct.simulate(whole)
     counts = whole.counts[whole.counts["kind"] == "turn"].reset_index(drop=True)
     row = counts["place"].str.extract(r"row (\d+)")[0].astype(int) - 2
-    print(
-        f"{row.nunique()} of {len(table)} junctions placed; {result.summary['gridlocked_arcs']} arcs gridlocked"
-    )
+    print(f"{row.nunique()} of {len(table)} placed; {result.summary['gridlocked_arcs']} arcs gridlocked")
     show("counted movements, fitted to all", result.fit["geh"])
 
     network = estimate.network
-    sums = members(network.movements.index, counts["movements"])
     fold = np.random.default_rng(0).permutation(len(table)) % FOLDS
-    counts["estimate"] = sums @ ct.simulate(estimate).movements["flow_vph"]
+    counts["estimate"] = simulated(estimate, counts)
     for k in range(FOLDS):
-        run = ct.simulate(with_counts(estimate, table[fold != k]))
         out = fold[row] == k
-        counts.loc[out, "fit"] = (sums @ run.movements["flow_vph"])[out]
+        counts.loc[out, "fit"] = simulated(with_counts(estimate, table[fold != k]), counts)[out]
         counts.loc[out, "neighbour"] = from_upstream(network, counts[~out], counts["from_arc"][out])
 
     approaches = counts.groupby([row, counts["label"].str.extract(r"(.*?B)")[0]]).agg(
@@ -57,6 +54,11 @@ def main() -> None:
         ("  the same, by the neighbour's count", near, "neighbour"),
     ):
         show(title, geh(part[column], part["counted_vph"]))
+
+
+def simulated(scenario: ct.Scenario, counts: pd.DataFrame) -> pd.Series:
+    """The flow of each count in a run, whether or not the demand was fitted to it."""
+    return ct.simulate(replace(scenario, counts=counts)).fit["simulated_vph"]
 
 
 def from_upstream(network: Network, counts: pd.DataFrame, arcs: pd.Series) -> list[float]:
@@ -76,9 +78,8 @@ def from_upstream(network: Network, counts: pd.DataFrame, arcs: pd.Series) -> li
 
 
 def show(title: str, values: np.ndarray) -> None:
-    print(
-        f"{title:<38}{len(values):6,}: GEH under 5 for {np.mean(values < GOOD_GEH):6.1%}, median {np.median(values):.1f}"
-    )
+    good, median = np.mean(values < GOOD_GEH), np.median(values)
+    print(f"{title:<38}{len(values):6,}: GEH under 5 for {good:6.1%}, median {median:.1f}")
 
 
 if __name__ == "__main__":

@@ -97,7 +97,8 @@ def test_a_chosen_date_and_period(tmp_path):
 
 
 def test_a_period_past_midnight(tmp_path):
-    text = f"node,time,NBT\n{CENTRE},2024-05-14 23:45,50\n{CENTRE},2024-05-15 00:00,25\n{CENTRE},2024-05-15 00:15,9\n"
+    rows = "2024-05-14 23:45,50", "2024-05-15 00:00,25", "2024-05-15 00:15,9"
+    text = "node,time,NBT\n" + "".join(f"{CENTRE},{row}\n" for row in rows)
     scenario = fitted(tmp_path, text, period="23:45-00:15")
     assert scenario.counts["counted_vph"].tolist() == [200, 100]
 

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import brentq
 from scipy.sparse.linalg import splu
 
 from citytraffic.model.arrays import Floats
@@ -21,7 +22,7 @@ from citytraffic.model.network import Network
 #: Counts are all but exact: where two disagree, traffic enters or leaves between them.
 _COUNT_VARIANCE = 0.002
 _TOLERANCE_VPH = 0.1
-_STEPS = 40
+_STEPS = 60
 
 
 def flow_of(network: Network, demand: Demand, period: int = 0) -> Floats:
@@ -62,28 +63,29 @@ class Balancer:
         wanted = np.append(np.zeros(self._arcs), counts_vph)
         slack = np.append(np.full(self._arcs, 1e-4), _COUNT_VARIANCE * (counts_vph + 1))
 
-        def state(dual: Floats) -> tuple[Floats, Floats, Floats]:
+        dual = self._dual
+        for _ in range(_STEPS):
             free = expected + variance * (columns @ dual)
             flow = np.clip(free, 0, most)
-            return flow, flow == free, wanted - rows @ flow - slack * dual
-
-        dual = self._dual
-        flow, inside, gap = state(dual)
-        for _ in range(_STEPS):
+            gap = wanted - rows @ flow - slack * dual
             if np.abs(gap).max() < _TOLERANCE_VPH:
                 break
             # A flow at its bound keeps a little weight, or an arc with no free flow would take a wild step.
-            normal = (rows * (variance * np.where(inside, 1, 1e-7))) @ columns + sparse.diags_array(slack)
-            step = splu(
+            weight = np.where(flow == free, 1, 1e-7)
+            normal = (rows * (variance * weight)) @ columns + sparse.diags_array(slack)
+            factors = splu(
                 normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-            ).solve(gap)
-            # The dual is concave, so go on for as long as it rises along the step.
-            low, high = 0.0, 1.0
-            if state(dual + step)[2] @ step < 0:
-                for _ in range(10):
-                    middle = (low + high) / 2
-                    low, high = (middle, high) if state(dual + middle * step)[2] @ step > 0 else (low, middle)
-            dual = dual + high * step
-            flow, inside, gap = state(dual)
+            )
+            step = factors.solve(gap)
+            along = columns @ step
+            line = (free, variance * along, most, along, step @ gap + along @ flow, step @ (slack * step))
+            dual = dual + step * (1.0 if _slope(1.0, *line) >= 0 else brentq(_slope, 0, 1, line, rtol=0.01))
         self._dual = dual
         return flow
+
+
+def _slope(
+    t: float, free: Floats, rate: Floats, most: Floats, along: Floats, start: float, bend: float
+) -> float:
+    """How fast the dual still rises, a part `t` of the way along a step."""
+    return float(start - bend * t - along @ np.clip(free + t * rate, 0, most))

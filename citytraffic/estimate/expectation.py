@@ -30,7 +30,7 @@ _BLOCK_M, _DRIVEWAYS_VPH, _DRIVEWAYS_PART = 300.0, 50.0, 0.02
 _LEARNT_ERROR = 0.5
 #: Variances of the logarithm of a turn's flow: what is common to turns with like features, to one compass
 #: direction in a district, to a neighbourhood and to a pair of streets; and what is the turn's own.
-_LINEAR, _ALIKE, _TIDE, _NEARBY, _STREETS, _OWN = 0.01, 0.3, 0.1, 0.1, 0.1, 0.3
+_LINEAR, _ALIKE, _TIDE, _NEARBY, _STREETS, _OWN = 0.01, 0.5, 0.1, 0.05, 0.1, 0.3
 #: The distances over which these fade: in features, and in metres.
 _ALIKE_STEPS, _TIDE_M, _NEARBY_M, _STREETS_M = 2.5, 2500.0, 1000.0, 2000.0
 
@@ -129,11 +129,9 @@ class Expectation:
 
         guess = np.log((turning + self._usual_turn) / 2 + _SMALL_VPH)
         factor = cho_factor(covariance(seen) + _OWN * np.eye(len(seen)))
-        weights = cho_solve(factor, np.log(counts_vph + _SMALL_VPH) - guess[seen]).astype(np.float32)
-        learnt = np.concatenate(
-            [covariance(rows[k : k + _AT_ONCE]) @ weights for k in range(0, len(rows), _AT_ONCE)]
-        )
-        return np.maximum(np.exp(guess[rows] + learnt) - _SMALL_VPH, 0)
+        weights = cho_solve(factor, np.log(counts_vph + _SMALL_VPH) - guess[seen])
+        learnt = [covariance(rows[k : k + _AT_ONCE]) @ weights for k in range(0, len(rows), _AT_ONCE)]
+        return np.maximum(np.exp(guess[rows] + np.concatenate(learnt)) - _SMALL_VPH, 0)
 
     def _features(self, turning: Floats, on_arc: Floats) -> Floats:
         """[movement, feature], scaled so that a step of one is a clear difference."""

@@ -19,8 +19,8 @@ from citytraffic.model.network import Network
 from citytraffic.model.scenario import Scenario
 
 #: Flows that were not counted are kept under this part of their capacity.
-_LOAD = 0.85
-_ROUNDS = 4
+_LOAD, _SIGNAL_LOAD = 0.85, 0.92
+_WIDENINGS, _LIMITINGS = 3, 8
 #: An approach that has only shares is given at least this flow, so that they take effect.
 _LEAST_VPH = 20.0
 
@@ -28,33 +28,35 @@ _LEAST_VPH = 20.0
 def fit_counts(scenario: Scenario, counted: Counted, notes: list[Note], *, retime: bool) -> Scenario:
     """The scenario with its demand fitted. Lanes that had to be added are listed in `notes`."""
     network, plans, measures = scenario.network, scenario.signals, counted.measures
-    moves = len(network.movements)
     estimate = flow_of(network, scenario.demand, scenario.demand.period_at(scenario.start_s))
     values = _volumes(network, estimate, counted)
     design = _busiest_hour(values, counted.edges_s)
     expected, variance = Expectation(network, estimate).given(measures, design)
 
-    onto, off = arc_sums(network)
-    seen = measures.sum(axis=0) > 0
+    moves, seen = len(network.movements), measures.sum(axis=0) > 0
     balancer, most = Balancer(network, measures), np.full(len(seen), np.inf)
     flow = balancer.fit(expected, variance, design, most)
     if retime:
-        network = with_room(network, np.maximum(onto @ (flow * seen), off @ (flow * seen)))
-    timer = Timer(network)
-    for _ in range(_ROUNDS):
-        turning = flow[:moves]
+        network = with_room(network, np.maximum(*(sums @ (flow * seen) for sums in arc_sums(network))))
+    # Lanes, timings and flows depend on one another. Lanes settle first, then timings, and the flows last.
+    for turn in range(_WIDENINGS + 1 if retime else 1):
         if retime:
-            plans = timer.plans(turning, offsets=False)
-        load = Router(network, plans).load(turning)
-        most = np.minimum(most, _limits(network, flow, load, seen))
-        wider = widened(network, scenario.network, turning, load, seen[:moves]) if retime else network
-        if wider is network and (flow <= most * 1.03 + 1).all():
+            plans = Timer(network).plans(flow[:moves])
+        router = Router(network, plans)
+        wider = network
+        if retime and turn < _WIDENINGS:
+            wider = widened(network, scenario.network, flow[:moves], router.load(flow[:moves]), seen[:moves])
+        most = np.full(len(seen), np.inf)
+        for _ in range(_LIMITINGS if wider is network else 1):
+            most = np.minimum(
+                most, _limits(network, flow, router.load(flow[:moves]), seen, final=wider is network)
+            )
+            if (flow <= most * 1.03 + 1).all():
+                break
+            flow = balancer.fit(expected, variance, design, most)
+        if wider is network:
             break
-        if wider is not network:
-            network, timer = wider, Timer(wider)
-        flow = balancer.fit(expected, variance, design, most)
-    if retime:
-        plans = timer.plans(flow[:moves])
+        network = wider
     notes += widening_notes(scenario.network, network)
 
     flows = [flow]
@@ -107,14 +109,16 @@ def _busiest_hour(values: Floats, edges_s: Floats | None) -> Floats:
     return weights[(weights @ values.sum(axis=1)).argmax()] @ values
 
 
-def _limits(network: Network, flow: Floats, load: Floats, seen: Bools) -> Floats:
-    """The most of each flow that was not counted, where it is overloaded now."""
+def _limits(network: Network, flow: Floats, load: Floats, seen: Bools, *, final: bool) -> Floats:
+    """The most of each flow that was not counted. Signals set no limit until their plans are `final`."""
     onto, off = arc_sums(network)
-    arc_load = onto @ flow / network.diagram.capacity_vph
     # An arc must still take in what was counted at its end.
-    arc_load *= np.minimum(1, ratio(_LOAD * network.diagram.capacity_vph, off @ (flow * seen), 1)) ** 8
-    load = np.concatenate((load, arc_load, np.zeros(len(arc_load))))
-    return np.where((load > _LOAD) & ~seen, flow * _LOAD / np.maximum(load, _LOAD), np.inf)
+    room = np.maximum(_LOAD * network.diagram.capacity_vph, off @ (flow * seen))
+    lit = (network.movements["controller"] != "").to_numpy()
+    use = np.concatenate(
+        (np.where(lit, final * load / _SIGNAL_LOAD, load / _LOAD), onto @ flow / room, 0 * room)
+    )
+    return np.where((use > 1) & ~seen, flow / np.maximum(use, 1), np.inf)
 
 
 def _sources(network: Network, counted: Counted, estimate: Floats, flow: Floats) -> Floats:

@@ -18,7 +18,6 @@ from citytraffic.model.arrays import Floats, Ints, total_by
 from citytraffic.model.checks import MAX_DURATION_S, InputError
 from citytraffic.model.counts import Note, Site, Trip
 from citytraffic.model.demand import Demand, Paths
-from citytraffic.model.network import Network
 from citytraffic.model.scenario import Scenario
 
 _QUARTER_S = 900.0
@@ -84,7 +83,8 @@ def _periods(trips: list[Trip]) -> tuple[Floats | None, sparse.csr_array]:
     start = np.where(instant, start // _QUARTER_S * _QUARTER_S, start)
     end = np.where(instant, np.maximum(start + _QUARTER_S, np.ceil(end / _QUARTER_S) * _QUARTER_S), end)
     edges = np.unique([start, end])
-    first, spans = np.searchsorted(edges, start), np.searchsorted(edges, end) - np.searchsorted(edges, start)
+    first, last = np.searchsorted(edges, np.stack((start, end)))
+    spans = last - first
     trip = np.repeat(np.arange(len(trips)), spans)
     period = first[trip] + np.arange(len(trip)) - np.repeat(np.cumsum(spans) - spans, spans)
     rate = (vehicles * 3600 / (end - start))[trip]
@@ -168,7 +168,7 @@ def _shortest(
     flow_vph: Floats,
 ) -> tuple[Paths, Ints]:
     """The best path of each trip that has one, and those trips."""
-    network: Network = router.network
+    network = router.network
     size, origins = len(network.arcs), list(wanted)
     # Each origin is a further node of the graph, joined to the arcs on which its trips may start.
     firsts = np.concatenate(origins)
@@ -187,8 +187,8 @@ def _shortest(
             if np.isfinite(cost[tree, last := min(arcs, key=cost[tree].__getitem__)])
             for k in own
         ]
-        tree, last, trip = np.array(found, np.int64).reshape(-1, 3).T
-        parts.append(trace(np.where(before < size, before, -1), tree, last, flow_vph[trip]))
+        tree, end, trip = np.array(found, np.int64).reshape(-1, 3).T
+        parts.append(trace(np.where(before < size, before, -1), tree, end, flow_vph[trip]))
         trips.append(trip)
     return joined(parts), np.concatenate(trips)
 

@@ -346,10 +346,9 @@ class _Placer:
     def _take(self, counts: list[Count], match: Match, junction: str) -> None:
         """Put each count on movements that no other turn uses; else add up the turns that share one."""
         users: dict[int, list[int]] = defaultdict(list)
-        for approach in (*match.approaches.values(), *match.beside):
-            for turn in approach.turns:
-                for movement in {m for path in turn.paths for m in path}:
-                    users[movement].append(id(turn))
+        for way in (turn for road in (*match.approaches.values(), *match.beside) for turn in road.turns):
+            for movement in {m for path in way.paths for m in path}:
+                users[movement].append(id(way))
         count_of = {id(match.turns[count.key]): count for count in counts if count.key in match.turns}
         shared: set[int] = set()
         for count in counts:

@@ -152,7 +152,7 @@ class Gazetteer:
 
     @cached_property
     def _junctions_on(self) -> dict[str, set[int]]:
-        found = defaultdict(set)
+        found: dict[str, set[int]] = defaultdict(set)
         for name, start, end in zip(self.names, self.crossings.start, self.crossings.end, strict=True):
             found[name] |= {start, end}
         return found

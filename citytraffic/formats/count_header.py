@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from citytraffic.formats.count_words import ROLES, Label, read_label, role_key, vehicle_kind
+from citytraffic.formats.count_words import MISSING, ROLES, Label, read_label, role_key, vehicle_kind
 from citytraffic.model.checks import InputError
 from citytraffic.model.sheets import Sheet
 
@@ -24,7 +24,7 @@ _RANK = {key: rank for rank, key in enumerate(ROLES)}
 class Column(NamedTuple):
     """A column of counts, with whatever its header says about them."""
 
-    index: int
+    at: int
     label: Label
 
 
@@ -54,6 +54,8 @@ def find_header(sheet: Sheet) -> Header | None:
         located = roles.keys() & {*SITE_ROLES, "movement", "arm", "heading", "start", "end"}
         if counts and (located or len(counts) > 1):
             _check(sheet, last, cells, labels, roles, counts)
+            if last == row and below > row and _holds_units(sheet, below, counts):
+                last = below
             return Header(last, roles, counts, _titles(sheet, row), len(cells))
         if places is None and "id" in roles and len(roles.keys() & SITE_ROLES) > 1:
             places = Header(row, roles, [], {}, len(cells))
@@ -64,18 +66,26 @@ def _directed(label: Label) -> bool:
     return label.heading is not None or label.point is not None
 
 
+def _holds_units(sheet: Sheet, row: int, counts: list[Column]) -> bool:
+    worded = any(sheet.cell(row, column.at).casefold() not in MISSING for column in counts)
+    return worded and not any(letter.isdigit() for cell in sheet.rows[row] for letter in cell)
+
+
 def _heads_turns(labels: list[Label], below: list[str]) -> bool:
     """Whether a row names approaches, and the next one their turns."""
     turns = sum(bool(x.turn) and not _directed(x) and not x.unknown for x in map(read_label, below))
-    return turns > 1 and any(map(_directed, labels))
+    return turns > 1 and any(_directed(label) and not label.turn for label in labels)
 
 
 def _two_lines(sheet: Sheet, row: int, below: int) -> tuple[list[str], list[Label]]:
     """Join each turn to the approach above it, which a merged cell gives only once."""
     cells, labels, above = [], [], Label()
+    # An approach's name may be typed above the middle of its turns.
+    named = next(k for k, cell in enumerate(sheet.rows[row]) if _directed(read_label(cell)))
+    shift = max(0, named - next(k for k, cell in enumerate(sheet.rows[below]) if read_label(cell).turn))
     for column in range(max(len(sheet.rows[row]), len(sheet.rows[below]))):
         upper, lower = sheet.cell(row, column), sheet.cell(below, column)
-        above = read_label(upper) if upper else above
+        above = read_label(text) if (text := sheet.cell(row, column + shift)) else above
         label = read_label(lower)
         if (
             _directed(above)
@@ -87,7 +97,7 @@ def _two_lines(sheet: Sheet, row: int, below: int) -> tuple[list[str], list[Labe
             labels.append(
                 above._replace(turn=label.turn, vehicles=vehicles, unit=label.unit, unknown=label.unknown)
             )
-            cells.append(f"{upper} {lower} of an approach")
+            cells.append("")
         else:
             labels.append(Label())
             cells.append(lower or upper)
@@ -150,7 +160,7 @@ def _check(
         raise InputError(f"{sheet.place(row)}: a position needs both a longitude and a latitude column.")
     for column, label in enumerate(labels):
         looks_counted = label.heading is not None or (label.turn and label.point is not None)
-        looks_counted = looks_counted or re.fullmatch(r"[nsew]b\w{1,3}", keys[column])
+        looks_counted = looks_counted or bool(re.fullmatch(r"[nsew]b\w{1,3}", keys[column]))
         if label.unknown and looks_counted and vehicle_kind(label.vehicles) != "unmotorised":
             logger.warning(
                 "%s: the column %r is not read, since %r is no direction, turn or vehicle class.",

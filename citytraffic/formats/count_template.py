@@ -33,7 +33,7 @@ def _holds_counts(path: Path) -> bool:
     except InputError:
         return False
     return any(
-        sheet.cell(row, column.index)
+        sheet.cell(row, column.at)
         for sheet, header in found
         for row in sheet.body(header.row)
         for column in header.counts

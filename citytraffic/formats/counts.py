@@ -6,8 +6,9 @@ import logging
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from citytraffic.model.sheets import Sheet, read_sheets
 from citytraffic.model.times import clock_text
 
 logger = logging.getLogger("citytraffic")
-Table = str | os.PathLike[str] | pd.DataFrame
+Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _SUM_ROW = re.compile(
     r"(grand |sub|hour(ly)? |peak( hour)? |app(roach|rch)?\.? |day |daily )?(totals?|totale|sum|summe|phf|%)"
@@ -82,12 +83,23 @@ def read_degrees(text: str, place: str) -> float:
     match = re.fullmatch(
         r"([nsew]?) *([+-]?\d+(?:\.\d*)?(?:e[+-]\d+)?) *°? *"
         r"(?:(\d+\.?\d*)['′] *(?:(\d+\.?\d*)[\"″])?)? *([nsew]?)",
-        text.casefold().replace(",", ".").replace("−", "-"),
+        text.casefold().replace(",", ".").replace("．", ".").translate({ord("−"): "-", ord("－"): "-"}),
     )
     if not match:
         raise InputError(f"{place}: {text!r} is not a longitude or latitude in degrees.")
     degrees = abs(float(match[2])) + float(match[3] or 0) / 60 + float(match[4] or 0) / 3600
     return -degrees if match[2][0] == "-" or (match[1] or match[5]) in ("s", "w") else degrees
+
+
+def read_id(text: str) -> str:
+    """An id without what a spreadsheet adds to a number: grouped thousands, decimals or an exponent."""
+    plain = unicodedata.normalize("NFKC", text)
+    if re.fullmatch(r"-?\d{1,3}(?:([ ,.'’])\d{3})(?:\1\d{3})*", plain):
+        return re.sub(r"[^\d-]", "", plain)
+    # With too few digits left, the id is lost, and stays as written for the message.
+    if (match := re.fullmatch(r"\d[.,](\d+)[eE]\+?(\d\d?)", plain)) and len(match[1]) >= int(match[2]):
+        return f"{float(plain.replace(',', '.')):.0f}"
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", plain)
 
 
 def _located(sites: list[Site]) -> tuple[list[Site], Any]:
@@ -120,7 +132,7 @@ class _Reader:
         self._site_of: dict[tuple[str, ...], int] = {}
         self._dates: dict[str, str] = {}
         self._told: set[str] = set()
-        counted = {column.index for column in header.counts}
+        counted = {column.at for column in header.counts}
         self._labelled = {*self._roles.values(), 0} - counted - {self._roles.get("vehicles")}
         self._long = bool(self._roles.keys() & {"arm", "heading", "turn", "movement", "vehicles"})
         self._turn_columns = any(column.label.turn for column in header.counts)
@@ -158,7 +170,7 @@ class _Reader:
             own, label = self._direction(row, heading)
             site = self._site(row, where, own)
             heading = -1.0 if label.heading is None else label.heading
-            texts = [sheet.cell(row, column.index) for column in header.counts]
+            texts = [sheet.cell(row, column.at) for column in header.counts]
             if not any(texts + [self._text(row, role) for role in ("date", "start", "end", "vehicles")]):
                 continue
             date, time = self._when(row, date, time)
@@ -214,7 +226,7 @@ class _Reader:
             return unit, math.nan
         if text.endswith("%") or unit in ("share", "percent"):
             try:
-                value = float(text.removesuffix("%").replace(",", "."))
+                value = float(unicodedata.normalize("NFKC", text).removesuffix("%").replace(",", "."))
             except ValueError:
                 value = math.nan
             if not math.isfinite(value):
@@ -238,7 +250,7 @@ class _Reader:
             )
             streets = [text[role] for role in ("street", "cross_street") if text[role]]
             name = " & ".join(streets) if len(streets) == 2 or not text["name"] else text["name"]
-            ids = [re.sub(r"^(\d+)[.,]0+$", r"\1", text[role]) for role in ("id", "osm_node", "osm_way")]
+            ids = [read_id(text[role]) for role in ("id", "osm_node", "osm_way")]
             site = Site(ids[0], name, lon, lat, ids[1], ids[2], text["arc"], key[-1], movement)
             self._site_of[key] = self.sites.setdefault(site, len(self.sites))
         return self._site_of[key]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+import unicodedata
 from functools import lru_cache
 
 from citytraffic.model.checks import InputError
@@ -24,7 +25,7 @@ _ZONE = re.compile(r"(?<=:\d\d:\d\d)(\.\d+)? ?(z|utc|[+-](0\d|1[0-4])(:?\d\d)?)$
 @lru_cache(maxsize=100_000)
 def split_stamp(text: str) -> tuple[str, str]:
     """The date and the time in a cell; either may be "". A time zone is dropped: the local clock counts."""
-    text = " ".join(text.casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
     if re.fullmatch(r"\d{5}([.,]\d+)?", text) and 20_000 < (days := float(text.replace(",", "."))) < 70_000:
         return text[:5], f"{days % 1:.8f}" if len(text) > 5 else ""
     match = _DATE.match(text)

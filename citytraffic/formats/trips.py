@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from citytraffic.formats.count_words import MISSING, meanings, role_key
-from citytraffic.formats.counts import Table, read_degrees
+from citytraffic.formats.counts import Table, read_degrees, read_id
 from citytraffic.formats.times import DAY_S, split_stamp, time_span
 from citytraffic.model.checks import InputError
 from citytraffic.model.counts import Note, Site, Trip
@@ -89,7 +89,7 @@ def _matrix(sheet: Sheet, header: int) -> Iterator[Trip]:
         for column, name in enumerate(sheet.rows[header][1:], 1):
             sums = {role_key(name), role_key(sheet.cell(row, 0))} & {"total", "totals", "sum", "all"}
             if not sums and sheet.cell(row, column).casefold() not in MISSING:
-                ends = Site(sheet.cell(row, 0)), Site(name)
+                ends = Site(read_id(sheet.cell(row, 0))), Site(read_id(name))
                 yield Trip(sheet.place(row, column), sheet.number(row, column) or 0.0, -1, -1, *ends)
 
 
@@ -97,7 +97,7 @@ def _pairs(sheet: Sheet, header: int, roles: dict[str, int]) -> Iterator[Trip]:
     def site(row: int, end: str) -> Site:
         columns = [roles.get(end + part) for part in ("_lon", "_lat")]
         if not all(sheet.cell(row, column) for column in columns):
-            return Site(sheet.cell(row, roles.get(end)))
+            return Site(read_id(sheet.cell(row, roles.get(end))))
         lon, lat = (read_degrees(sheet.cell(row, column), sheet.place(row, column)) for column in columns)
         return Site(sheet.cell(row, roles.get(end)), "", lon, lat)
 

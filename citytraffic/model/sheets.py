@@ -32,6 +32,8 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+#: What Windows saves text in where the letters are not Latin.
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -191,8 +193,11 @@ def _decode(path: Path, raw: bytes) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"{path}: the file is cut off, or is not text.") from None
-        encoding = _code_page(raw)
-        text = raw.decode(encoding, "replace")
+        text, encoding = raw.decode("utf-8", "replace"), "UTF-8 with some damaged letters"
+        # Text in a code page is hardly ever valid UTF-8 for most of its accents.
+        if text.count("\ufffd") * 3 > len(re.findall(r"[^\0-\x7f]", text)):
+            encoding = _code_page(raw)
+            text = raw.decode(encoding, "replace")
         logger.warning(
             "%s is not UTF-8, and is read as %s. If names look wrong, save it as UTF-8.", path, encoding
         )
@@ -206,8 +211,8 @@ def _code_page(raw: bytes) -> str:
     from charset_normalizer import from_bytes
 
     runs = re.findall(rb"[\x80-\xff]+", raw)
-    western = sum(map(len, runs)) < 1.5 * len(runs)
-    guess = from_bytes(raw).best() if not western else None
+    western = sum(map(len, runs)) < 2 * len(runs)
+    guess = from_bytes(raw, cp_isolation=_CODE_PAGES).best() if not western else None
     if guess is not None:
         return guess.encoding
     return "mac_roman" if re.search(rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\x87-\x8b\x8e][a-z]", raw) else "cp1252"

@@ -35,6 +35,7 @@ def fit(scenario, *rows):
         {"junction": "zola/mary"},
         {"osm_id": CENTRE},
         {"INTID": CENTRE},
+        {"INTID": f"{CENTRE:,}"},
         {"junction": f"n{CENTRE}"},
         {"controller": f"c{CENTRE}"},
     ],

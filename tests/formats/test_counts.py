@@ -48,6 +48,8 @@ def test_names_of_a_turn(tmp_path, header):
         ("id,approach,turn,cars,buses,bikes\n1,North,R,4,5,6\n", {"SBR": 9}),
         ("id,approach,direction,count\n1,EB,Left,4\n1,EB,Peds,9\n", {"EBL": 4}),
         ("id,approach,left,thru,right\n1,EB,1,2,n/a\n", {"EBL": 1, "EBT": 2}),
+        ("id,NBT,SBT\n,veh/h,veh/h\n1,5,6\n", {"NBT": 5, "SBT": 6}),
+        (",,NB,,,SB\nid,L,T,R,L,T,R\n1,1,2,3,4,5,\n", {"NBL": 1, "NBT": 2, "NBR": 3, "SBL": 4, "SBT": 5}),
         ("id,NB,SB\n1,5,6\n", {"NB": 5, "SB": 6}),
         ("id,minutes,NBT\n1,120,500\n", {"NBT": 250}),
         ("id,period,NBT\n1,07:00-07:30,500\n", {"NBT": 1000}),

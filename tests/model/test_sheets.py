@@ -47,6 +47,15 @@ def test_every_way_of_saving_gives_the_same_values(tmp_path, content):
     assert read(tmp_path, content) == ROWS
 
 
+def test_one_stray_byte_does_not_spoil_the_other_names(tmp_path):
+    assert read(tmp_path, TEXT.encode() + b"Caf\xe9,1\n")[:2] == ROWS
+
+
+def test_cyrillic_from_windows(tmp_path):
+    name = "улица Большая Дмитровка"
+    assert read(tmp_path, f"street,flow\n{name},1\n".encode("cp1251")) == [(name, 1)]
+
+
 def test_workbooks_and_data_frames(tmp_path):
     book = openpyxl.Workbook()
     for row in [["Survey"], [], ["street", "flow"], *ROWS]:
