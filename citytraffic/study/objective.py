@@ -24,7 +24,6 @@ MARGIN = 1.05
 #: Seconds of warming up and of measuring. In a large network the errors of a short run average out.
 _SMALL_RUN_S, _LARGE_RUN_S = (300, 1200), (180, 480)
 _LARGE_CELLS = 8000
-RANDOM = 1.0
 
 
 class Objective:
@@ -70,7 +69,7 @@ class Objective:
         zones, seconds = len(self.plans) + 1, (self._clock.steps - self._warm_steps) * self._clock.dt
         delay_s = total_by(self._cell_zone, tally.cell_vehicle_s - tally.cell_out * self._free_s, zones)
         delay_s += total_by(self._zone, tally.arc_waiting_s, zones)
-        return delay_s / seconds + RANDOM * self._random(timings)
+        return delay_s / seconds + self._random(timings)
 
     def _random(self, timings: Timings) -> Floats:
         lit, before = self._lit, self._priority

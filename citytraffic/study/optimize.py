@@ -16,8 +16,8 @@ import numpy as np
 
 from citytraffic.estimate.coordination import signal_links, with_offsets
 from citytraffic.model.arrays import Bools, total_by
-from citytraffic.model.checks import MAX_DURATION_S, InputError, check_number
-from citytraffic.model.scenario import Scenario, check_duration
+from citytraffic.model.checks import MAX_DURATION_S, InputError, check_duration, check_number
+from citytraffic.model.scenario import Scenario
 from citytraffic.model.signals import SignalPlan, plans_at
 from citytraffic.solver.run import simulate
 from citytraffic.study.moves import Mover, neighbours
@@ -31,6 +31,9 @@ DEFAULT_TIME_LIMIT_S = 60.0
 #: Common cycles to start from, in the order in which a small budget tries them.
 _START_CYCLES_S = (60, 90, 44, 76, 110, 36, 52, 84, 100, 68, 120)
 _TRACE_VPH = 0.01
+#: Each of the whole runs before and after the search may take this part of the time limit.
+_CHECK_PART = 0.2
+_SPARE_S = 0.15
 
 
 def optimize(
@@ -47,8 +50,8 @@ def optimize(
     """The same scenario with the cycles, splits and offsets of least delay that a search finds.
 
     Phase order and clearances stay. No green goes under its `min_s`, unless it began there. The result never
-    has more delay than the start, with or without that of random arrivals. Ctrl-C ends the search and
-    returns the best plans so far.
+    has more delay than the start: a whole run checks that, if the time limit leaves room for one. Ctrl-C ends
+    the search and returns the best plans so far.
 
     Parameters
     ----------
@@ -85,20 +88,24 @@ def optimize(
     seed = int(check_number("The seed", seed, 0, 2**53))
 
     logger.info("Searching for better timings")
-    before, check_s = _delay_hours(scenario, duration)
-    deadline -= 1.5 * check_s + 0.1
     plans = {(plan.controller, plan.start_s): plan for plan in scenario.signals}
     spans = _spans(scenario, chosen, duration)
-    pool = ThreadPoolExecutor(min(workers, ROUND_RUNS))
+    pool, before = ThreadPoolExecutor(min(workers, ROUND_RUNS)), None
     try:
-        for k, ((start_s, end_s), names) in enumerate(spans.items()):
-            now, left = time.monotonic(), len(spans) - k
+        simulate(scenario, 1)  # loading the solver is no part of a run's time
+        now = time.monotonic()
+        before = _delay_hours(scenario, duration, (deadline - now) * _CHECK_PART)
+        deadline -= _SPARE_S + (1.5 * (time.monotonic() - now) if before else 0)
+        for k, (span, names) in enumerate(spans.items()):
+            now = time.monotonic()
+            if now > deadline:
+                break
             budget = Budget(
                 None if evaluations is None else (evaluations + k) // len(spans),
-                now + (deadline - now) / left,
+                now + (deadline - now) / (len(spans) - k),
                 partial(_report, progress, k, len(spans)),
             )
-            objective = Objective(replace(scenario, signals=tuple(plans.values())), start_s, end_s)
+            objective = Objective(replace(scenario, signals=tuple(plans.values())), *span)
             search, starts = _prepare(scenario, objective, names, budget, pool, seed)
             try:
                 if starts:
@@ -111,10 +118,8 @@ def optimize(
         pool.shutdown(cancel_futures=True)
 
     better = replace(scenario, signals=tuple(plans.values()))
-    if better.signals != scenario.signals:
-        after, _ = _delay_hours(better, duration)
-        if after[0] <= before[0] and sum(after) < sum(before):
-            return better
+    if better.signals != scenario.signals and _is_better(better, duration, before):
+        return better
     logger.warning("The search found no plans with less delay, so they are as they were.")
     return scenario
 
@@ -133,12 +138,30 @@ def _chosen(scenario: Scenario, controllers: Iterable[str] | None) -> set[str]:
     return chosen
 
 
-def _delay_hours(scenario: Scenario, duration_s: float) -> tuple[tuple[float, float], float]:
-    """The delay of a whole run and that of its random arrivals; and the seconds that it took to find out."""
-    simulate(scenario, 1)  # loading the solver is no part of a run's time
+def _delay_hours(
+    scenario: Scenario, duration_s: float, within_s: float = math.inf
+) -> tuple[float, float] | None:
+    """The delay of a whole run, without and with random arrivals; or None if the run would take too long."""
     began = time.monotonic()
-    summary = simulate(scenario, duration_s, frame_interval=duration_s).summary
-    return (summary["delay_hours"], summary["random_delay_hours"]), time.monotonic() - began
+
+    def watch(fraction: float) -> None:
+        if fraction < 1 and time.monotonic() - began > within_s * max(fraction, 0.3):
+            raise TimeoutError
+
+    try:
+        summary = simulate(scenario, duration_s, frame_interval=duration_s, progress=watch).summary
+    except TimeoutError:
+        return None
+    return summary["delay_hours"], summary["delay_hours"] + summary["random_delay_hours"]
+
+
+def _is_better(scenario: Scenario, duration_s: float, before: tuple[float, float] | None) -> bool:
+    """Whether a whole run bears the search out. Without time for one, the search's own runs decide."""
+    try:
+        after = before and _delay_hours(scenario, duration_s)
+    except KeyboardInterrupt:
+        return True
+    return not (before and after) or (after[0] <= before[0] and after[1] < before[1])
 
 
 def _spans(scenario: Scenario, chosen: set[str], duration_s: float) -> dict[tuple[float, float], set[str]]:

@@ -6,7 +6,6 @@ run of a whole city teaches about as much for each controller as a run of one st
 
 from __future__ import annotations
 
-import logging
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -111,13 +110,9 @@ class Search:
         for heat in range(heats):
             ends = first + (_RACE - first) * (heat + np.arange(1, len(points) + 1) / len(points)) / heats
             points = [self._descend(point, end) for point, end in zip(points, ends, strict=True)]
-            logging.getLogger("citytraffic").debug(
-                "%s", ([(round(p.total), int(np.median(p.timings.cycle_s))) for p in points])
-            )
             points = sorted(points, key=lambda point: point.total)[: math.ceil(len(points) / 2)]
         for point in points:
             self._descend(point, 1.0)
-        logging.getLogger("citytraffic").debug("%s", (self._least, self._budget._used))
 
     def _descend(self, point: Point, until: float) -> Point:
         while self._budget.spent < until and (runs := min(ROUND_RUNS, self._budget.runs_left - 1)) > 0:

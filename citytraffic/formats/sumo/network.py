@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import logging
+import math
 from collections.abc import Callable, Collection
 from statistics import fmean
 from typing import Any
@@ -17,14 +17,13 @@ from citytraffic.model.arrays import Floats
 from citytraffic.model.checks import InputError
 from citytraffic.model.network import REPORT_COLUMNS, Network
 
-logger = logging.getLogger("citytraffic")
-
 _TURNS = {"l": "left", "L": "left", "r": "right", "R": "right", "t": "uturn", "T": "uturn"}
 _MINOR_STATES = "m=swZ"
 _METRES_PER_DEGREE = 111_320
 _SHORTEST_M, _SLOWEST_MS = 0.1, 0.5
-#: Siegloch's critical gap and follow-up time, fitted to SUMO's default driver at a lone junction.
-_CROSSING_GAP_S, _MERGING_GAP_S, _FOLLOW_UP_S, _STOP_FOLLOW_UP_S = 6.4, 8.5, 2.5, 4.0
+#: Siegloch's follow-up time and critical gap, fitted to SUMO's default driver at a lone junction.
+_FOLLOW_UP_S, _STOP_FOLLOW_UP_S, _MERGING_GAP_S, _SAFETY_S = 2.5, 4.0, 8.5, 2.3
+_CAR_M, _ACCELERATION_MS2 = 5.0, 2.3
 _MOVEMENT_COLUMNS = {
     "from_arc": "str",
     "to_arc": "str",
@@ -99,8 +98,6 @@ def _movement(main: list[Connection], links: list[Connection], controllers: Coll
     controller = next((name for name in lights if name in controllers), "")
     lit = [link for link in (*main, *links) if controller and link.element.text("tl", "") == controller]
     states = [link.element.text("state", "M") for link in main]
-    merges = any(foe.target.edge == first.target.edge for link in main for foe in link.yields_to)
-    crosses = any(foe.target.edge != first.target.edge for link in main for foe in link.yields_to)
     speeds = [min(lane.speed_ms for lane in (link.source, *link.inside)) for link in main]
     return [
         first.source.edge,
@@ -109,7 +106,7 @@ def _movement(main: list[Connection], links: list[Connection], controllers: Coll
         controller,
         all(state in _MINOR_STATES for state in states),
         any(len(link.inside) > 1 for link in main),
-        _MERGING_GAP_S if merges and not crosses else _CROSSING_GAP_S,
+        _critical_gap_s(first),
         _STOP_FOLLOW_UP_S if states[0] in "sw" else _FOLLOW_UP_S,
         "passenger" in first.classes,
         fmean(sum(lane.length_m for lane in link.inside) for link in main),
@@ -117,6 +114,12 @@ def _movement(main: list[Connection], links: list[Connection], controllers: Coll
         " ".join(f"{link.source.index}>{link.target.index}" for link in main),
         " ".join(dict.fromkeys(str(int(link.element.number("linkIndex"))) for link in lit)),
     ]
+
+
+def _critical_gap_s(link: Connection) -> float:
+    """The time to clear the junction from a standstill, and a margin."""
+    way_m = _CAR_M + (link.inside[-1].length_m if link.inside else 2 * _CAR_M)
+    return round(_SAFETY_S + math.sqrt(2 * way_m / _ACCELERATION_MS2), 2)
 
 
 def _arcs(
@@ -189,19 +192,28 @@ def _signal_nodes(arcs: pd.DataFrame, movements: pd.DataFrame) -> int:
 
 
 def _conflicts(main: dict[str, list[Connection]]) -> pd.DataFrame:
-    """A row for each pair of foes. The weight is the part of the other's lanes that must be clear."""
-    pairs: dict[tuple[str, str], tuple[str, float]] = {}
+    """A row for each pair of foes. The weight is the part of the other's lanes that must be clear.
+
+    Joining a stream takes a longer gap than crossing it, which a larger weight stands for.
+    """
+    waits: dict[tuple[str, str], float] = {}
     for name, links in main.items():
         for foe in (foe for link in links for foe in link.foes):
             other = movement_id(foe)
             if foe in main.get(other, ()) and foe.source.edge != links[0].source.edge:
-                waits = fmean(theirs in link.yields_to for link in links for theirs in main[other])
-                pairs[name, other] = "merge" if foe.target.edge == links[0].target.edge else "cross", waits
-    rows = [
-        (name, other, kind, weight)
-        for (name, other), (kind, weight) in pairs.items()
-        if (weight, other) > (pairs.get((other, name), ("", -1.0))[1], name)
-    ]
+                waits[name, other] = fmean(way in x.yields_to for x in links for way in main[other])
+    # Under lights each of a pair may wait for the other. The one that does when they are off then counts.
+    minor = {name: links[0].element.text("state", "M").islower() for name, links in main.items()}
+    rows = []
+    for (name, other), weight in waits.items():
+        theirs = waits.get((other, name), -1.0)
+        if (np.sign(weight), minor[name], other) > (np.sign(theirs), minor[other], name):
+            link = main[name][0]
+            if link.target.edge == main[other][0].target.edge:
+                longer = (_MERGING_GAP_S - _FOLLOW_UP_S / 2) / (_critical_gap_s(link) - _FOLLOW_UP_S / 2)
+                rows.append((name, other, "merge", round(weight * max(longer, 1), 3)))
+            else:
+                rows.append((name, other, "cross", weight))
     return pd.DataFrame(rows, columns=["movement", "other", "kind", "weight"]).astype({"weight": float})
 
 

@@ -74,9 +74,7 @@ def read_routes(paths: Sequence[File], network: Network) -> tuple[Network, Timed
     files = ", ".join(dict.fromkeys(Path(departure.element.path).name for departure in trips.departures))
     vehicles = sum(departure.vehicles for departure in trips.departures)
     timed = build_demand(network, trips.departures, f"Demand is the {vehicles:,.0f} vehicles of {files}.")
-    assert timed.demand.paths is not None
-    flow_vph = timed.demand.paths.movement_flow(network)
-    return with_lanes(network, trips.fleet, flow_vph), timed
+    return with_lanes(network, trips.fleet, timed.demand.paths), timed
 
 
 def _read(paths: Iterable[File]) -> Iterable[Element]:

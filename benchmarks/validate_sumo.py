@@ -1,0 +1,166 @@
+"""The optimiser and the model, judged by SUMO. docs/validation.md holds the results.
+
+python benchmarks/validate_sumo.py FOLDER [CHECK ...] [--time-limit S] [--seeds N] [--jobs N]
+
+FOLDER keeps the networks, the plans and SUMO's verdicts, so a check that is run again repeats only what has
+changed. Delete a plan there to have it optimised anew.
+"""
+
+import argparse
+import hashlib
+import json
+import os
+import re
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+from scipy.stats import spearmanr
+from sumo_tools import Verdict, bologna, from_map, judge
+
+import citytraffic as ct
+from citytraffic.study.timings import Limits, Timings
+
+#: The map, the vehicles in an hour, and netconvert's further options.
+MAPS = {
+    "esquilino": ("esquilino", 2000, ()),
+    "portland": ("portland", 3200, ("--keep-edges.in-geo-boundary", "-122.686,45.514,-122.674,45.523")),
+    "tempe": ("tempe", 6000, ("--keep-edges.in-geo-boundary", "-111.945,33.405,-111.922,33.431")),
+}
+CHECKS = ("bologna", *MAPS, "ranks", "rome")
+#: Long enough for every vehicle to arrive under any plan that does not lock the network.
+EMPTYING_S = 3 * 3600
+
+
+def load(case, plan=None):
+    return ct.load(case.net, routes=case.routes, signals=[*case.additional, *filter(None, [plan])] or None)
+
+
+def our_delay_s(scenario):
+    """Per vehicle, until all have arrived; and the term for random arrivals in the hour of departures."""
+    whole, hour = ct.simulate(scenario, EMPTYING_S).summary, ct.simulate(scenario).summary
+    vehicles = whole["vehicles_entered"] + whole["vehicles_waiting"]
+    return 3600 * whole["delay_hours"] / vehicles, 3600 * hour["random_delay_hours"] / vehicles
+
+
+def sumo_delay(case, plan, options):
+    """SUMO's mean delay over the seeds, and its teleports in all."""
+    programs = re.sub(r'programID="[^"]*"', "", plan.read_text()) if plan else ""
+    key = hashlib.sha256(case.routes.read_bytes() + programs.encode()).hexdigest()[:16]
+
+    def verdict(seed):
+        kept = options.folder / "verdicts" / f"{key}-{seed}.json"
+        if not kept.exists():
+            kept.write_text(json.dumps(judge(case, plan, seed)))
+        return Verdict(*json.loads(kept.read_text()))
+
+    with ThreadPoolExecutor(options.jobs) as pool:
+        verdicts = list(pool.map(verdict, range(1, options.seeds + 1)))
+    return fmean(v.delay_s for v in verdicts), sum(v.teleports for v in verdicts)
+
+
+def report(name, case, plan, options):
+    (ours, random), (theirs, teleports) = our_delay_s(load(case, plan)), sumo_delay(case, plan, options)
+    print(
+        f"{name:>24}: SUMO {theirs:6.1f} s, {teleports:4} teleports; "
+        f"ours {ours:6.1f} s ({ours / theirs - 1:+.0%}), and {random:4.1f} s for random arrivals",
+        flush=True,
+    )
+    return ours, theirs
+
+
+def optimised(name, case, options):
+    plan = options.folder / f"{name}-{options.time_limit:g}s.add.xml"
+    if not plan.exists():
+        ct.save(ct.optimize(load(case), time_limit=options.time_limit), plan)
+    return plan
+
+
+def check_gain(name, case, options):
+    plan = optimised(name, case, options)
+    _, before = report(f"{name}, as given", case, None, options)
+    _, after = report(f"{name}, optimised", case, plan, options)
+    print(f"{name}: {1 - after / before:.1%} less delay in SUMO")
+
+
+def shaken(scenario, seed, *, cycle_s=None, swaps=0):
+    """Random offsets, after a common cycle is set and some seconds are handed from green to green."""
+    rng, timings, limits = (
+        np.random.default_rng(seed),
+        Timings.of(scenario.signals),
+        Limits.of(scenario.signals),
+    )
+    for row, duration_s in enumerate(timings.duration_s):
+        if cycle_s:
+            limits.set_cycle(timings, row, cycle_s)
+        for _ in range(swaps):
+            giver, taker = rng.choice(np.flatnonzero(limits.may_grow[row]), 2)
+            seconds = min(3, duration_s[giver] - limits.least_s[row, giver])
+            duration_s[giver] -= seconds
+            duration_s[taker] += seconds
+        timings.offset_s[row] = rng.integers(duration_s.sum())
+    return replace(scenario, signals=timings.applied(scenario.signals))
+
+
+def check_ranks(case, options):
+    """The city's plan and ours, 13 made at random from the city's, and five from short searches."""
+    city = load(case)
+    recipes = [{}, {}, *({"swaps": n} for n in (2, 4, 8))]
+    recipes += [{"cycle_s": s, "swaps": n} for s in (95, 105, 115, 125) for n in (0, 4)]
+    makers = {f"random-{k}": lambda k=k, how=how: shaken(city, k, **how) for k, how in enumerate(recipes)}
+    makers |= {
+        f"search-{n}": lambda n=n: ct.optimize(city, evaluations=n, seed=n) for n in (30, 80, 200, 500, 1500)
+    }
+    pairs = [report("city", case, None, options)]
+    for name, make in makers.items():
+        plan = options.folder / f"{name}.add.xml"
+        if not plan.exists():
+            ct.save(make(), plan)
+        pairs.append(report(name, case, plan, options))
+    pairs.append(report("optimised", case, optimised("bologna", case, options), options))
+    print(f"ranks: Spearman's correlation over {len(pairs)} plans is {spearmanr(pairs).statistic:.3f}")
+
+
+def check_rome(data, options):
+    rome, began = ct.load(data / "osm/rome.osm.gz"), time.monotonic()
+    better = ct.optimize(rome, time_limit=options.time_limit)
+    seconds = time.monotonic() - began
+    before, after = (ct.simulate(scenario).summary["delay_hours"] for scenario in (rome, better))
+    print(
+        f"rome: delay from {before:,.0f} h to {after:,.0f} h in {seconds:.0f} s, {1 - after / before:.1%} less"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=lambda text: Path(text).resolve())
+    parser.add_argument("checks", nargs="*", help=f"of {', '.join(CHECKS)}; by default all")
+    parser.add_argument("--time-limit", type=float, default=300)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="runs of SUMO at a time")
+    options, data = parser.parse_args(), Path(os.environ["CITYTRAFFIC_DATA"]).resolve()
+    if unknown := set(options.checks) - set(CHECKS):
+        parser.error(f"there is no check {min(unknown)!r}")
+    (options.folder / "verdicts").mkdir(parents=True, exist_ok=True)
+    for name in options.checks or CHECKS:
+        if name == "bologna":
+            check_gain(name, bologna(data), options)
+        elif name == "ranks":
+            check_ranks(bologna(data), options)
+        elif name == "rome":
+            check_rome(data, options)
+        else:
+            source, vehicles, more = MAPS[name]
+            source = data / "osm" / f"{source}.osm.pbf"
+            check_gain(
+                name,
+                from_map(source, options.folder / name, vehicles_per_hour=vehicles, options=more),
+                options,
+            )
+
+
+if __name__ == "__main__":
+    main()
