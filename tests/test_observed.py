@@ -157,7 +157,7 @@ def test_signals_follow_the_counts_unless_they_are_kept(tmp_path):
         movement = by_label(scenario, scenario.network.movements.index)[label]
         return scenario.signals[0].green_s(movement)
 
-    text = f"node,NBT,SBT,EBT,WBT\n{CENTRE},{{0}},{{0}},{{1}},{{1}}\n"
+    text = f"node,{','.join(COUNTS)}\n{CENTRE}" + ",9,{0},9" * 2 + ",9,{1},9" * 2
     north, east = fitted(tmp_path, text.format(1500, 200)), fitted(tmp_path, text.format(200, 1500))
     assert green(north, "NBT") > 2 * green(north, "EBT") and green(east, "EBT") > 2 * green(east, "NBT")
     assert fitted(tmp_path, text.format(1500, 200), retime=False).signals == star().signals
@@ -167,6 +167,12 @@ def test_a_count_above_the_maps_capacity_adds_a_lane_and_says_so(tmp_path):
     scenario = fitted(tmp_path, f"node,NBL,NBT,NBR,SBL,EBT,WBT\n{CENTRE},0,3700,0,0,50,50\n")
     assert simulated(scenario)["NBT"] == pytest.approx(3700, rel=0.05)
     assert any("lanes for the map's 2" in note for note in notes(scenario))
+
+
+def test_a_count_that_a_kept_plan_cannot_carry_is_reported(tmp_path):
+    scenario = fitted(tmp_path, f"node,NBT,SBT\n{CENTRE},3000,100\n", retime=False)
+    (note,) = notes(scenario)
+    assert "row 2, column B: NBT" in note and "a queue will grow" in note
 
 
 HEADER = "lon,lat,NBL,NBT,SBT\n"

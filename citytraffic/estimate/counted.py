@@ -51,7 +51,7 @@ def counted_on(
     placed, unplaced = place_counts(network, survey)
     notes += unplaced
     if not placed:
-        reasons = "".join(f"\n  {note.message}" for note in notes[:5])
+        reasons = "".join(f"\n  {note.message}" for note in unplaced[:5])
         raise InputError(f"{survey.sheets[0].source}: no count found a place on the map.{reasons}")
     rows = _without_repeats(survey, _rows(survey, placed), notes)
     window = choose_window(rows, date, period)

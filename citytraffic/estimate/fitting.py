@@ -20,6 +20,7 @@ from citytraffic.model.scenario import Scenario
 
 #: Flows that were not counted are kept under this part of their capacity.
 _LOAD, _SIGNAL_LOAD = 0.85, 0.92
+_OVERLOAD = 1.05
 _WIDENINGS, _LIMITINGS = 3, 8
 #: An approach that has only shares is given at least this flow, so that they take effect.
 _LEAST_VPH = 20.0
@@ -57,7 +58,7 @@ def fit_counts(scenario: Scenario, counted: Counted, notes: list[Note], *, retim
         if wider is network:
             break
         network = wider
-    notes += widening_notes(scenario.network, network)
+    notes += widening_notes(scenario.network, network) + _overloaded(counted, router.load(flow[:moves]))
 
     flows = [flow]
     if len(values) > 1 or not np.allclose(values[0], design):
@@ -119,6 +120,25 @@ def _limits(network: Network, flow: Floats, load: Floats, seen: Bools, *, final:
         (np.where(lit, final * load / _SIGNAL_LOAD, load / _LOAD), onto @ flow / room, 0 * room)
     )
     return np.where((use > 1) & ~seen, flow / np.maximum(use, 1), np.inf)
+
+
+def _overloaded(counted: Counted, load: Floats) -> list[Note]:
+    """A note for each count that is more than the model's lanes and signals let through."""
+    if not len(load):
+        return []
+    worst = (counted.measures[:, : len(load)] * load).max(axis=1).toarray().ravel()
+    return [
+        Note(
+            "guessed",
+            "over capacity",
+            f"{count.place}: {count.label or 'the count'} at {count.junction} needs {part:.0%} of the "
+            "model's capacity there, so a queue will grow. Check the count, the lanes and the signal plan.",
+            count.lon,
+            count.lat,
+        )
+        for count, part in zip(counted.table.drop_duplicates("count").itertuples(), worst, strict=True)
+        if part > _OVERLOAD
+    ]
 
 
 def _sources(network: Network, counted: Counted, estimate: Floats, flow: Floats) -> Floats:

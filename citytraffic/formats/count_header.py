@@ -74,7 +74,8 @@ def _holds_units(sheet: Sheet, row: int, counts: list[Column]) -> bool:
 def _heads_turns(labels: list[Label], below: list[str]) -> bool:
     """Whether a row names approaches, and the next one their turns."""
     turns = sum(bool(x.turn) and not _directed(x) and not x.unknown for x in map(read_label, below))
-    return turns > 1 and any(_directed(label) and not label.turn for label in labels)
+    above = [label for label in labels if _directed(label)]
+    return turns > 1 and bool(above) and not any(label.turn and not label.unknown for label in above)
 
 
 def _two_lines(sheet: Sheet, row: int, below: int) -> tuple[list[str], list[Label]]:

@@ -211,7 +211,8 @@ def _code_page(raw: bytes) -> str:
     from charset_normalizer import from_bytes
 
     runs = re.findall(rb"[\x80-\xff]+", raw)
-    western = sum(map(len, runs)) < 2 * len(runs)
+    # Japanese kana start with these bytes, and often end in a plain one.
+    western = sum(map(len, runs)) < (1.5 if re.search(rb"[\x82\x83]", raw) else 2) * len(runs)
     guess = from_bytes(raw, cp_isolation=_CODE_PAGES).best() if not western else None
     if guess is not None:
         return guess.encoding

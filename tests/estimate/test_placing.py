@@ -59,7 +59,9 @@ def test_a_junction_at_45_degrees_needs_diagonal_names():
 
 def test_five_arms():
     counts = {"NBL2": 11, "NBL": 22, "NBT": 333, "NBR": 44, "EBT": 155, "EBR": 66, "EBR2": 17, "NEBL": 28}
-    flows = by_ways(fit(star((0, 90, 180, 280, 230)), HERE | counts))
+    five = star((0, 90, 180, 280, 230))
+    assert "NEBL (28 veh/h) at '12.5031, 41.8952' fits two turns" in notes(fit(five, HERE | counts))[0]
+    flows = by_ways(fit(five, HERE | counts | {"NEBL2": 9}))
     ways = [(12, 14), (12, 13), (12, 10), (12, 11), (13, 11), (13, 12), (13, 14)]
     assert [flows[pair] for pair in ways] == pytest.approx(list(counts.values())[:7], rel=0.01)
     assert flows[14, 10] == pytest.approx(28, rel=0.01)

@@ -50,6 +50,7 @@ def test_names_of_a_turn(tmp_path, header):
         ("id,approach,left,thru,right\n1,EB,1,2,n/a\n", {"EBL": 1, "EBT": 2}),
         ("id,NBT,SBT\n,veh/h,veh/h\n1,5,6\n", {"NBT": 5, "SBT": 6}),
         (",,NB,,,SB\nid,L,T,R,L,T,R\n1,1,2,3,4,5,\n", {"NBL": 1, "NBT": 2, "NBR": 3, "SBL": 4, "SBT": 5}),
+        ("id,NBL,SBL,EB peds\n,l,l,-\n1,5,6,7\n", {"NBL": 5, "SBL": 6}),
         ("id,NB,SB\n1,5,6\n", {"NB": 5, "SB": 6}),
         ("id,minutes,NBT\n1,120,500\n", {"NBT": 250}),
         ("id,period,NBT\n1,07:00-07:30,500\n", {"NBT": 1000}),
