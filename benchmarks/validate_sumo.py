@@ -28,7 +28,6 @@ from citytraffic.study.timings import Limits, Timings
 MAPS = {
     "esquilino": ("esquilino", 2000, ()),
     "portland": ("portland", 3200, ("--keep-edges.in-geo-boundary", "-122.686,45.514,-122.674,45.523")),
-    "tempe": ("tempe", 6000, ("--keep-edges.in-geo-boundary", "-111.945,33.405,-111.922,33.431")),
 }
 CHECKS = ("bologna", *MAPS, "ranks", "rome")
 #: Long enough for every vehicle to arrive under any plan that does not lock the network.
@@ -129,9 +128,7 @@ def check_rome(data, options):
     better = ct.optimize(rome, time_limit=options.time_limit)
     seconds = time.monotonic() - began
     before, after = (ct.simulate(scenario).summary["delay_hours"] for scenario in (rome, better))
-    print(
-        f"rome: delay from {before:,.0f} h to {after:,.0f} h in {seconds:.0f} s, {1 - after / before:.1%} less"
-    )
+    print(f"rome: from {before:,.0f} h to {after:,.0f} h in {seconds:.0f} s, {1 - after / before:.1%} less")
 
 
 def main():

@@ -91,7 +91,8 @@ class LocalStepper:
         wiring, state = self._layout.wiring, (self._cells, self._roads, self._links)
         rules = self._gaps, self._sharing, self._lights, edges
         arguments: tuple[Any, ...] = self._run, wiring, *self._diagrams, *state, *rules, self._scratch
-        work: Any = partial(kernel.advance, *arguments, first, last)
+        advance: Any = kernel.advance
+        work = partial(advance, *arguments, first, last)
         others = [self._pool.submit(work, k) for k in range(1, self._run.threads) if self._pool]
         work(0)
         for other in others:

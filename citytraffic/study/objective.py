@@ -20,7 +20,7 @@ from citytraffic.solver.stepper import Conditions
 from citytraffic.study.timings import Timings
 
 #: The search sees this much more traffic than there is, so that it leaves no green exactly saturated.
-MARGIN = 1.05
+MARGIN = 1.1
 #: Seconds of warming up and of measuring. In a large network the errors of a short run average out.
 _SMALL_RUN_S, _LARGE_RUN_S = (300, 1200), (180, 480)
 _LARGE_CELLS = 8000
@@ -99,7 +99,7 @@ def _steady_demand(scenario: Scenario, start_s: float, end_s: float) -> Demand:
     network, demand = scenario.network, scenario.demand
     weights = demand.period_weights(start_s, end_s) * (demand.inflow_vph.sum(axis=1) + 1e-9)
     inflow, leaving, turning = np.zeros(len(network.arcs)), np.zeros(len(network.arcs)), 0.0
-    for period in np.flatnonzero(weights):
+    for period in np.flatnonzero(weights).tolist():
         part = weights[period] / weights.sum()
         on_arc, on_movement = demand.steady_flow(network, period)
         inflow += part * demand.inflow_vph[period]

@@ -210,7 +210,7 @@ def _common_cycle(
     cycle_s: float,
 ) -> Timings:
     """Timings with one cycle wherever the minimum greens allow it, and offsets that suit the platoons."""
-    timings, rows = Timings.of(plans), np.flatnonzero(movable)
+    timings, rows = Timings.of(plans), np.flatnonzero(movable).tolist()
     for row in rows:
         limits.set_cycle(timings, row, cycle_s)
     retimed = timings.applied(plans)

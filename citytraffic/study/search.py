@@ -98,7 +98,7 @@ class Search:
         """Search from the plans as they are, and from as many other starts as the budget can judge."""
         points = self._evaluate([self.best])
         runs = self._budget.runs_planned
-        points += self._evaluate([start() for start in starts[: runs // ROUND_RUNS]])
+        points += self._evaluate([start() for start in starts[: min(runs, 2 + runs // ROUND_RUNS)]])
         trial_runs = max(ROUND_RUNS, _TRIAL_MOVES * len(self._rows) / self._moves_per_run)
         count = len(points)
         while (

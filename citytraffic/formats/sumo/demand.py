@@ -45,7 +45,7 @@ def build_demand(network: Network, departures: Sequence[Departure], description:
     paths = Paths.from_rows(_arc_rows(network, list(first_use.values())), flow_vph)
 
     # A parcel is the vehicles of one departure in one period.
-    first = np.searchsorted(edges_s, begin_s, "right") - 1
+    first = np.digitize(begin_s, edges_s) - 1
     spans = np.maximum(np.searchsorted(edges_s, end_s) - first, 1)
     owner, period = np.repeat(np.arange(len(path)), spans), _runs(first, spans)
     low, high = np.maximum(begin_s[owner], edges_s[period]), np.minimum(end_s[owner], edges_s[period + 1])

@@ -30,7 +30,7 @@ def with_lanes(network: Network, fleet: VehicleType, paths: Paths | None = None)
     stored = np.maximum(jam * (arcs["edge_m"] / arcs["length_m"]).to_numpy(float), least)
 
     joins = _joins(movements["sumo_lanes"].tolist())
-    starts = joins.any(axis=2)
+    starts = np.asarray(joins.any(axis=2))
     served = np.minimum(starts.sum(axis=1), joins.any(axis=1).sum(axis=1)).astype(float)
     spans = np.column_stack((starts.argmax(axis=1), starts.shape[1] - starts[:, ::-1].argmax(axis=1)))
     discharge = np.minimum(fleet.saturation_vph(movements["inside_kmh"].to_numpy(float)) / lane_vph[i], 1)

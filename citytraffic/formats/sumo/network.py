@@ -225,13 +225,16 @@ def _projection(net: NetFile) -> tuple[Callable[[Floats], Floats], bool]:
     import pyproj
 
     shift = [to_number(part) for part in location.text("netOffset", "0,0").split(",")[:2]]
+    if len(shift) != 2:
+        raise location.error("netOffset must be x,y")
     try:
         projection = pyproj.Proj(location.text("projParameter"))
     except pyproj.exceptions.ProjError:
         raise location.error(f"projParameter {location.text('projParameter')!r} is no projection") from None
 
     def to_lon_lat(points: Floats) -> Floats:
-        degrees = np.column_stack(projection(*(points - shift).T, inverse=True))
+        x, y = (points - shift).T
+        degrees = np.column_stack(projection(x, y, inverse=True))
         if not np.isfinite(degrees).all():
             raise location.error("netOffset and projParameter put the network off the globe")
         return degrees.round(7)

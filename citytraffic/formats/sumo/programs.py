@@ -6,6 +6,7 @@ import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Literal
 
 from citytraffic.formats.sumo.elements import Element, File, elements
 from citytraffic.model.checks import InputError
@@ -184,8 +185,8 @@ def _phases(program: Element, heads: Heads) -> tuple[Phase, ...]:
         clears |= after_amber and duration_s <= _ALL_RED_S and green < greens[(k + 1) % len(greens)][0]
         clears = {"green": False, "clearance": True}.get(element.text("name", ""), clears)
         least_s = element.seconds("minDur", duration_s if clears else MIN_GREEN_S)
+        kind: Literal["green", "clearance"] = "clearance" if clears else "green"
         try:
-            kind = "clearance" if clears else "green"
             phases.append(Phase(duration_s, tuple(green), tuple(yielding), kind, least_s, state))
         except InputError as error:
             raise element.error(str(error).rstrip(".")) from None

@@ -9,14 +9,16 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from citytraffic.formats.sumo.elements import Element, to_number
+from citytraffic.formats.sumo.elements import Element, elements, to_number
 from citytraffic.formats.sumo.fleet import VehicleType
 from citytraffic.formats.sumo.net_file import ROAD_CLASSES
+from citytraffic.model.checks import InputError
 
 logger = logging.getLogger("citytraffic")
 
 _DAY_S = 86_400.0
 _MAX_REPEATS = 1000
+_TYPE_FILES, _TYPE_FILE_BYTES = ("*.add.xml", "*[Tt]ype*.xml"), 5_000_000
 _PEOPLE = ("person", "personFlow", "container", "containerFlow")
 _BUILT_IN_TYPES = {
     "DEFAULT_VEHTYPE": VehicleType(),
@@ -58,6 +60,7 @@ class Trips:
         self._left_out: Counter[str] = Counter()
         # Types and routes come first, so that the order of the files does not matter.
         travellers = [pair for element in found for pair in self._define(element)]
+        self._find_types([element for element, _ in travellers])
         for element, interval in travellers:
             self._add(element, interval)
         self.fleet = VehicleType.mix(self._used)
@@ -81,6 +84,24 @@ class Trips:
         elif element.tag in _PEOPLE:
             self._left_out["persons and containers"] += 1
         return []
+
+    def _find_types(self, travellers: list[Element]) -> None:
+        """SUMO cannot run without the types that vehicles name, so their file usually lies by the routes."""
+        missing = {element.text("type", "DEFAULT_VEHTYPE") for element in travellers} - self._types.keys()
+        folders = {element.path.parent for element in travellers if element.text("type", "") in missing}
+        for file in sorted({file for folder in folders for x in _TYPE_FILES for file in folder.glob(x)}):
+            if not missing or not file.is_file() or file.stat().st_size > _TYPE_FILE_BYTES:
+                continue
+            try:
+                types = Trips(x for x in elements(file) if x.tag in ("vType", "vTypeDistribution"))._types
+            except InputError:  # nobody asked for this file, so its faults stop nothing
+                continue
+            if found := sorted(missing & types.keys()):
+                logger.warning(
+                    "The vehicle types %s are taken from %s.", ", ".join(map(repr, found[:5])), file
+                )
+                self._types |= {name: types[name] for name in found}
+                missing.difference_update(found)
 
     def _type_mix(self, element: Element) -> VehicleType:
         for child in element.all("vType"):

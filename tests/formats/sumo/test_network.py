@@ -48,7 +48,9 @@ def test_footways_and_crossings_leave_the_roads_as_they_were(tmp_path):
         crossroads(tmp_path, "--sidewalks.guess", "--crossings.guess", edges=cycleway)
     )
     assert network.arcs["lanes"].to_dict() == plain.arcs["lanes"].to_dict()
-    pairs = [set(zip(x.conflicts["movement"], x.conflicts["other"], strict=True)) for x in (plain, network)]
+    pairs = [
+        set(map(frozenset, x.conflicts[["movement", "other", "kind"]].to_numpy())) for x in (plain, network)
+    ]
     assert pairs[0] == pairs[1]
     assert len(plan.phases[0].state) > len(network.controlled["c"])
     assert "'ws'" in " ".join(network.report["message"])

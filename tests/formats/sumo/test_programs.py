@@ -87,13 +87,13 @@ def test_sumo_shows_our_lights_at_our_times(net, tmp_path):
 
 def test_edited_phases_get_their_own_states(net, tmp_path):
     scenario = load(net, TRAFFIC)
-    north, amber, *rest = scenario.signals[0].phases
-    lefts = ("nc>ce",)
-    straight = replace(north, movements=[x for x in north.movements if x not in lefts], yielding=["sc>cw"])
+    east, amber, *rest = scenario.signals[0].phases
+    lefts = ("ec>cs",)
+    straight = replace(east, movements=[x for x in east.movements if x not in lefts], yielding=["wc>cn"])
     phases = ct.Phase(8, lefts), ct.Phase(3, kind="clearance", min_s=3), straight, amber, *rest
     ct.save(replace(scenario, signals=[ct.SignalPlan("c", phases)]), file := tmp_path / "signals.add.xml")
     shown = shown_by_sumo(net, file, 0, 20)
-    assert [shown[time_s] for time_s in (0, 8, 11)] == ["rrGrrrrrrrrr", "rryrrrrrrrrr", "GGrrrrGGgrrr"]
+    assert [shown[time_s] for time_s in (0, 8, 11)] == ["rrrrrGrrrrrr", "rrrrryrrrrrr", "rrrGGrrrrGGg"]
     again = load(net, TRAFFIC, signals=file).signals[0].phases
     assert [replace(x, state="") for x in again] == [replace(x, state="") for x in phases]
 

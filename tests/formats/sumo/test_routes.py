@@ -1,7 +1,7 @@
 import pytest
 
 import citytraffic as ct
-from tests.sumo_files import crossroads, load, netconvert
+from tests.sumo_files import crossroads, load, netconvert, write
 
 EAST = '<route id="east" edges="wc ce"/><route id="south" edges="wc cs"/>'
 
@@ -73,6 +73,15 @@ def test_trips_take_the_fastest_road_that_their_class_may_use(tmp_path):
         <flow id="detour" type="bus" from="ab" via="bx" to="cd" end="600" number="5"/>""",
     )
     assert [passed(scenario)[name] for name in ("ab>bx", "ab>bc")] == pytest.approx([35, 10], abs=0.1)
+
+
+def test_missing_vehicle_types_are_found_beside_the_routes(tmp_path, caplog):
+    net = crossroads(tmp_path)
+    (tmp_path / "broken.add.xml").write_text("<additional")
+    write(tmp_path / "vtypes.xml", "routes", '<vType id="long" length="8" minGap="2"/>')
+    scenario = load(net, f'{EAST}<vehicle id="a" type="long" depart="0" route="east"/>')
+    assert scenario.network.arcs.at["wc", "jam_vpkm"] == pytest.approx(1000 / (8 + 2))
+    assert "vtypes.xml" in caplog.text
 
 
 def test_what_is_not_modelled_is_named(net, caplog):
