@@ -32,9 +32,7 @@ def main() -> None:
     for name, seconds in ("simulate", result.simulate_seconds), ("numpy", numpy_s):
         print(f"{name:>9}: {seconds:6.3f} s, {work / seconds / 1e6:6.1f} million cell-steps a second")
     print(f"    ratio: {numpy_s / result.simulate_seconds:.1f}")
-    print(
-        f"largest difference in the final density: {np.abs(density - result.totals.final_vpkm).max():.2g} veh/km"
-    )
+    print(f"largest difference at the end: {np.abs(density - result.totals.final_vpkm).max():.2g} veh/km")
 
 
 if __name__ == "__main__":

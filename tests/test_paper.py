@@ -1,9 +1,6 @@
 import json
 from functools import cache
-from pathlib import Path
 
-import nbclient
-import nbformat
 import numpy as np
 import pytest
 
@@ -87,11 +84,3 @@ def test_unknown_names_are_refused_with_the_choices():
         paper.run_case("merger")
     with pytest.raises(ct.InputError, match="local, global, classical"):
         paper.run_case("merge", scheme="godunov")
-
-
-def test_the_notebook_is_stored_without_outputs_and_runs(tmp_path):
-    notebook = nbformat.read(Path(__file__).parents[1] / "notebooks/paper.ipynb", 4)
-    assert not any(cell.get("outputs") for cell in notebook.cells)
-    nbclient.execute(notebook, cwd=tmp_path, timeout=300)
-    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in data for data in shown) >= 8

@@ -18,6 +18,7 @@ import numpy as np
 import shapely
 
 from citytraffic.model.network import Network
+from citytraffic.model.plane import metres
 
 _SLIP_M, _RAMP_M = 160.0, 120.0
 #: Junctions this close may be counted as one, and so may signals up to `_INTERCHANGE_M` apart.
@@ -80,8 +81,7 @@ class Crossings:
 
     def metres(self, lon: Any, lat: Any) -> Any:
         """Positions as metres east and north."""
-        east = swing(self._origin[0], lon) * math.cos(math.radians(self._origin[1]))
-        return 111_320 * (east + 1j * (lat - self._origin[1]))
+        return metres(lon, lat, *self._origin)
 
     @cached_property
     def lines(self) -> Any:

@@ -14,6 +14,7 @@ from scipy.linalg import cho_factor, cho_solve
 from citytraffic.estimate.balance import arc_sums
 from citytraffic.model.arrays import Floats, Ints, total_by
 from citytraffic.model.network import Network
+from citytraffic.model.plane import metres
 
 _RANK = {"motorway": 6, "trunk": 5, "primary": 4, "secondary": 3, "tertiary": 2, "unclassified": 1}
 #: The part of its capacity that a road of each rank usually carries in a peak hour.
@@ -102,9 +103,7 @@ class Expectation:
         features = self._features(turning, on_arc)
         features -= features[seen].mean(axis=0)
         lon, lat = network.junctions[["lon", "lat"]].fillna(0).to_numpy(float)[self._junction].T
-        point = (
-            111_320 * ((lon - lon.mean()) * np.cos(np.radians(lat.mean())) + 1j * (lat - lat.mean()))
-        ).astype(np.complex64)
+        point = metres(lon, lat, lon.mean(), lat.mean()).astype(np.complex64)
         bearing = np.radians(movements["bearing"].fillna(0).to_numpy(float))
         after = bearing + np.radians(
             movements["turn"].map({"left": -90, "right": 90, "uturn": 180}).fillna(0).to_numpy(float)

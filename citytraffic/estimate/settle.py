@@ -48,7 +48,7 @@ def settled(scenario: Scenario, simulate: Callable[..., Result]) -> Scenario:
 
 
 def _relief(result: Result) -> Floats:
-    """The part of its traffic that each arc can keep. Each growing queue is charged to the arc at its head."""
+    """The part of its traffic that each arc can keep. A growing queue is charged to the arc at its head."""
     scenario, frames = result.scenario, result.frames
     network, cells = scenario.network, scenario.cells
     # A tapered window averages out signal cycles of any length.

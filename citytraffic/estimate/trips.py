@@ -12,6 +12,7 @@ from citytraffic.estimate.timing import Timer
 from citytraffic.model.arrays import Floats, Ints, total_by
 from citytraffic.model.demand import Demand, Paths
 from citytraffic.model.network import Network
+from citytraffic.model.plane import metres
 from citytraffic.model.signals import SignalPlan, plans_at
 
 DESCRIPTION = "Demand is an estimate of a peak hour, made from the map alone, without counts."
@@ -174,5 +175,5 @@ def _guessed_turns(network: Network, typical_vph: Floats) -> Floats:
 def _metres(network: Network, side: str) -> Floats:
     """One end of each arc, as a complex number of metres east and north."""
     junctions = network.junctions[["lon", "lat"]].fillna(0)
-    lon, lat = (junctions.loc[network.arcs[side]] - junctions.mean()).to_numpy(float).T
-    return (111_320 * (lon * np.cos(np.radians(junctions["lat"].mean())) + 1j * lat)).astype(np.complex64)
+    lon, lat = junctions.loc[network.arcs[side]].to_numpy(float).T
+    return metres(lon, lat, *junctions.median()).astype(np.complex64)

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from citytraffic.model.checks import InputError
-
-_METRES_PER_DEGREE = 111_320
+from citytraffic.model.plane import METRES_PER_DEGREE
 
 
 def sketch(arcs: pd.DataFrame, positions: Mapping[str, Any], unit_m: float) -> tuple[pd.DataFrame, list[Any]]:
@@ -34,8 +33,8 @@ def sketch(arcs: pd.DataFrame, positions: Mapping[str, Any], unit_m: float) -> t
             points = a + 1j * length_m / (2 * np.pi) * (1 - np.exp(2j * np.pi * along))
         else:
             points = a + (b - a) * (along - 0.6j * bows * along * (1 - along))
-        lines.append(shapely.linestrings(points.real / _METRES_PER_DEGREE, points.imag / _METRES_PER_DEGREE))
-    degrees = np.array([place[name] for name in names]) / _METRES_PER_DEGREE
+        lines.append(shapely.linestrings(points.real / METRES_PER_DEGREE, points.imag / METRES_PER_DEGREE))
+    degrees = np.array([place[name] for name in names]) / METRES_PER_DEGREE
     return pd.DataFrame({"lon": degrees.real, "lat": degrees.imag}, names), lines
 
 
@@ -49,7 +48,7 @@ def _given(names: list[str], positions: Mapping[str, Any], unit_m: float) -> dic
             place[name] = complex(x, y) * unit_m
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{name!r} needs a position (x, y), since others have one.") from None
-        if not abs(place[name]) < 80 * _METRES_PER_DEGREE:
+        if not abs(place[name]) < 80 * METRES_PER_DEGREE:
             raise InputError(f"The position of {name!r} must be within 8,900 km of (0, 0).")
     return place
 

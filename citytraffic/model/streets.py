@@ -15,6 +15,7 @@ import pandas as pd
 from citytraffic.model.arrays import Bools, Floats, Ints
 from citytraffic.model.checks import InputError, check_number
 from citytraffic.model.network import Network
+from citytraffic.model.plane import metres
 
 logger = logging.getLogger("citytraffic")
 
@@ -155,11 +156,6 @@ def arc_ends(network: Network) -> tuple[Floats, Floats]:
         junctions.index.get_indexer(network.arcs[side]) for side in ("from_junction", "to_junction")
     )
     return place[start], place[end]
-
-
-def metres(lon: Floats, lat: Floats, from_lon: float, from_lat: float) -> Floats:
-    """Positions as complex numbers of metres east and north of a point near them."""
-    return 111_320 * ((lon - from_lon) * np.cos(np.radians(from_lat)) + 1j * (lat - from_lat))
 
 
 def _degrees(heading: str | float) -> float:

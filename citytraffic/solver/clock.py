@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from citytraffic.model.arrays import Floats, Ints
+from citytraffic.model.arrays import Floats, Ints, total_by
 from citytraffic.model.checks import MAX_DURATION_S, MAX_STEPS, MAX_STORED_VALUES, InputError, check_number
 from citytraffic.model.scenario import Scenario
 
@@ -21,13 +21,19 @@ _ROUNDING = 1e-9
 def stable_time_step(scenario: Scenario, *, shared_supply: bool = False) -> float:
     """The largest step that keeps every density admissible: `v·dt ≤ dx` and `n·w·dt ≤ dx`.
 
-    This is the paper's theorem for any number `n` of roads that feed one cell, each of which may send the
-    cell's whole supply. A scheme that shares the supply between them needs only `n = 1`.
+    This is the paper's theorem for any number `n` of roads that feed one cell. A road that can send only a
+    part of the cell's supply, through fewer lanes or by gaps, counts as that part. A scheme that shares the
+    supply between its feeders needs only `n = 1`.
     """
-    network = scenario.network
-    feeders = np.maximum(np.bincount(network.to_row, minlength=len(network.arcs)), 1)
-    backward = network.diagram.wave_kmh * (1 if shared_supply else feeders)
-    return float(scenario.cell_size_m * 3.6 / np.maximum(network.diagram.speed_kmh, backward).max())
+    network, movements, j = scenario.network, scenario.network.movements, scenario.network.to_row
+    by_gaps = (movements["gives_way"] & (movements["controller"] == "")).to_numpy(bool)
+    unopposed = (movements["lanes"] * 3600 / movements["follow_up_s"]).to_numpy(float)
+    most = np.minimum(movements["capacity_vph"].to_numpy(float), np.where(by_gaps, unopposed, np.inf))
+    part = most / network.diagram.capacity_vph[j]
+    part[np.isin(j, network.arc_rows(closure.arc for closure in scenario.closures))] = 1
+    feeders = 1 if shared_supply else np.maximum(total_by(j, part, len(network.arcs)), 1)
+    fastest_kmh = np.maximum(network.diagram.speed_kmh, feeders * network.diagram.wave_kmh).max()
+    return float(scenario.cell_size_m * 3.6 / fastest_kmh)
 
 
 @dataclass(frozen=True)

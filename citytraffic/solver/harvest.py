@@ -31,7 +31,10 @@ class Ledger(NamedTuple):
 def harvest(
     ledger: Ledger, wiring: Wiring, cells: CellState, roads: Roads, links: Links, dt: float, tally: Tally
 ) -> None:
-    """Add the sums to `tally` and clear them. A cell's outflow follows from conservation."""
+    """Move the sums into `tally`. A cell's outflow follows from conservation."""
+    for sums in tally:
+        for k in range(len(sums)):
+            sums[k] = 0
     for segment in range(len(ledger.arc)):
         tally.arc_entered[ledger.arc[segment]] += roads.entered[segment]
         tally.arc_waiting_s[ledger.arc[segment]] += roads.waiting_steps[segment] * dt

@@ -14,7 +14,8 @@ from numpy import uint32
 
 from citytraffic.model.arrays import Floats, Ints
 from citytraffic.model.diagrams import MIN_GAP_SHARE
-from citytraffic.solver.compiled import compiled, inner, meet
+from citytraffic.solver.compiled import compiled, inner
+from citytraffic.solver.crew import Shift, meet
 from citytraffic.solver.layout import Wiring
 from citytraffic.solver.lights import Lights, switch_lights
 
@@ -67,10 +68,11 @@ class Links(NamedTuple):
 class Gaps(NamedTuple):
     """The links that give way, and the flows in which they find gaps."""
 
-    thread_links: Ints
-    thread_foes: Ints
+    strip_links: Ints
+    strip_foes: Ints
     link: Ints
     unopposed: Floats
+    capacity: Floats
     exponent: Floats
     foe_of: Ints  # a row of `link`
     foe_link: Ints
@@ -80,7 +82,7 @@ class Gaps(NamedTuple):
 class Sharing(NamedTuple):
     """The links that have lanes in common with others. A pair is a row of `CommonLanes`."""
 
-    thread_links: Ints
+    strip_links: Ints
     link: Ints
     rate: Floats  # with the lanes to itself
     first_pair: Ints
@@ -108,9 +110,6 @@ class Run(NamedTuple):
     gap_steps: int
     parabolic: bool
     tiny: float  # less than this is flushed to zero, since denormal numbers slow the loops
-    threads: int
-    arrivals: Ints
-    give_way: int
 
 
 @inner
@@ -161,23 +160,33 @@ def junction_flux(links: Links, at: slice, last: Floats, d: Floats, s: Floats, t
         )
 
 
+@inner
+def _gap_share(exponent: Floats, k: int) -> float:
+    """`max(exp(x), MIN_GAP_SHARE)`, by a series that vectorises where a call of `exp` would not."""
+    real = exponent.dtype.type
+    x, total = max(exponent[k], real(math.log(MIN_GAP_SHARE))) * real(0.25), real(1)
+    for n in range(14, 0, -1):
+        total = real(1) + total * x * real(1 / n)
+    return (total * total) * (total * total)
+
+
 @compiled
-def accept_gaps(gaps: Gaps, links: Links, thread: int) -> None:
+def accept_gaps(gaps: Gaps, links: Links, low: int, high: int) -> None:
     """Lower `c_ij` of each movement that gives way: `c·exp(−q·(t_c − t_f/2))`, but never to zero."""
-    own = range(uint32(gaps.thread_links[thread]), uint32(gaps.thread_links[thread + 1]))
+    own = range(uint32(gaps.strip_links[low]), uint32(gaps.strip_links[high]))
     for k in own:
         gaps.exponent[k] = 0
-    for k in range(uint32(gaps.thread_foes[thread]), uint32(gaps.thread_foes[thread + 1])):
+    for k in range(uint32(gaps.strip_foes[low]), uint32(gaps.strip_foes[high])):
         gaps.exponent[gaps.foe_of[k]] -= gaps.foe_weight[k] * links.flux[gaps.foe_link[k]]
-    least = gaps.exponent.dtype.type(MIN_GAP_SHARE)
     for k in own:
-        found = gaps.unopposed[k] * max(math.exp(gaps.exponent[k]), least)
-        links.gap_capacity[gaps.link[k]] = min(found, links.capacity[gaps.link[k]])
+        gaps.exponent[k] = min(gaps.unopposed[k] * _gap_share(gaps.exponent, k), gaps.capacity[k])
+    for k in own:
+        links.gap_capacity[gaps.link[k]] = gaps.exponent[k]
 
 
 @inner
 def share_lanes(
-    sharing: Sharing, wiring: Wiring, roads: Roads, links: Links, tiny: float, thread: int
+    sharing: Sharing, wiring: Wiring, roads: Roads, links: Links, tiny: float, low: int, high: int
 ) -> None:
     """Lower the rate of each link by the common lanes that others hold.
 
@@ -185,7 +194,7 @@ def share_lanes(
     who stand there, at a red light, for a gap or for room ahead, hold them all; those who move leave a part.
     """
     real = links.rate.dtype.type
-    for k in range(uint32(sharing.thread_links[thread]), uint32(sharing.thread_links[thread + 1])):
+    for k in range(uint32(sharing.strip_links[low]), uint32(sharing.strip_links[high])):
         free = real(1)
         for pair in range(sharing.first_pair[k], sharing.first_pair[k + 1]):
             other, segment = sharing.other_link[pair], sharing.other_segment[pair]
@@ -276,33 +285,31 @@ def advance(
     gaps: Gaps,
     sharing: Sharing,
     lights: Lights,
-    edges: Edges,
     scratch: Floats,
-    first_step: int,
-    last_step: int,
-    thread: int,
+    edges: Edges,
+    shift: Shift,
 ) -> None:
     """Take some steps on one thread's blocks."""
-    blocks = range(wiring.thread_blocks[thread], wiring.thread_blocks[thread + 1])
+    blocks = range(wiring.strip_blocks[shift.low], wiring.strip_blocks[shift.high])
     tiny, parabolic = scratch.dtype.type(run.tiny), run.parabolic
-    flux, gathered = scratch[thread, 0], scratch[thread, 1]
-    controllers = len(lights.offset_s)
-    own_lights = controllers * thread // run.threads, controllers * (thread + 1) // run.threads
+    flux, gathered = scratch[shift.low, 0], scratch[shift.low, 1]
+    controllers, strips = len(lights.offset_s), len(scratch)
+    own_lights = controllers * shift.low // strips, controllers * shift.high // strips
 
     for block in blocks:
         at = slice(wiring.block_segments[block], wiring.block_segments[block + 1])
         _offer(by_segment, roads, at, wiring.first_cell[at], cells.vehicles, gathered, parabolic)
 
-    for step in range(first_step, last_step):
+    for step in range(shift.first, shift.last):
         time_s = run.start_s + step * run.dt
         switch_lights(lights, own_lights[0], own_lights[1], time_s, run.dt, links.protected, links.permitted)
         for k, segment in enumerate(edges.start_segment):
             gathered[k] = cells.vehicles[wiring.first_cell[segment]]
-        _set_ghosts(edges, step - first_step, by_segment, roads, gathered, parabolic)
-        meet(run.arrivals, run.threads, run.give_way)
+        _set_ghosts(edges, step - shift.first, by_segment, roads, gathered, parabolic)
+        meet(shift)
 
         if step % run.gap_steps == 0:
-            share_lanes(sharing, wiring, roads, links, tiny, thread)
+            share_lanes(sharing, wiring, roads, links, tiny, shift.low, shift.high)
         for block in blocks:
             at = slice(wiring.block_segments[block], wiring.block_segments[block + 1])
             size = at.stop - at.start
@@ -313,10 +320,10 @@ def advance(
                 junction_flux(
                     links, slice(start, start + size), roads.last[at], roads.demand[at], gathered, tiny
                 )
-        meet(run.arrivals, run.threads, run.give_way)
+        meet(shift)
 
         if step % run.gap_steps == 0:
-            accept_gaps(gaps, links, thread)
+            accept_gaps(gaps, links, shift.low, shift.high)
         for block in blocks:
             at = slice(wiring.block_segments[block], wiring.block_segments[block + 1])
             size = at.stop - at.start

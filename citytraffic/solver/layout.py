@@ -1,6 +1,6 @@
 """Where the kernel keeps each segment, cell and link, so that its loops vectorise.
 
-Segments are sorted by their number of links and cut into blocks that fit the first-level cache. In a block,
+Segments are sorted by their number of links and cut into blocks that stay in the cache. In a block,
 the k-th links of all segments lie side by side. Each thread owns the blocks of one strip of the map.
 """
 
@@ -14,13 +14,13 @@ import numpy as np
 from citytraffic.model.arrays import Ints, offsets, rank_in_group
 from citytraffic.solver.segments import EXIT, Segments
 
-_BLOCK_SEGMENTS = 256
+_BLOCK_SEGMENTS = 2048
 
 
 class Wiring(NamedTuple):
     """The kernel's indices. Those that it gathers with are unsigned, to spare a test for negative ones."""
 
-    thread_blocks: Ints  # where each thread's blocks start
+    strip_blocks: Ints  # where each strip's blocks start
     block_segments: Ints  # where each block's segments start
     block_links: Ints
     block_feeds: Ints
@@ -66,7 +66,7 @@ class Layout:
         # Taking the feeders rank by rank keeps two additions to one segment from waiting for each other.
         feed_order = np.lexsort((place[fed], rank_in_group(fed), block[fed]))
         wiring = Wiring(
-            thread_blocks=np.searchsorted(strip[order][block_segments[:-1]], np.arange(threads + 1)),
+            strip_blocks=np.searchsorted(strip[order][block_segments[:-1]], np.arange(threads + 1)),
             block_segments=block_segments,
             block_links=offsets(np.bincount(block[segments.source], minlength=blocks)),
             block_feeds=offsets(np.bincount(block[fed], minlength=blocks)),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -16,7 +15,7 @@ from citytraffic.model.scenario import Scenario
 from citytraffic.model.signals import SignalPlan
 from citytraffic.solver import kernel
 from citytraffic.solver.clock import Clock
-from citytraffic.solver.compiled import yield_address
+from citytraffic.solver.crew import Crew
 from citytraffic.solver.ghosts import Ghosts
 from citytraffic.solver.harvest import Ledger, harvest
 from citytraffic.solver.layout import Layout
@@ -41,16 +40,16 @@ class LocalStepper:
             gap_steps=clock.gap_steps,
             parabolic=scenario.network.diagram_kind == "greenshields",
             tiny=1e-12 if self._dtype == np.float32 else 1e-100,
-            threads=threads,
-            arrivals=np.zeros(1, np.int64),
-            give_way=yield_address() if threads > 1 else 0,
         )
-        self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+        self._strips, self._crew = threads, Crew(threads)
         widest = np.diff(layout.wiring.first_cell[layout.wiring.block_segments]).max()
         self._scratch = np.zeros((threads, 2, max(int(widest), len(self._starts.arcs)) + 64), dtype)
         self._conditions: Conditions | None = None
         self._held: Floats = np.zeros(segments.trunks)
         self._fill()
+        self._tally = Tally.zeros(scenario)
+        state = self._cells, self._roads, self._links
+        self._harvest = partial(harvest, self._ledger, layout.wiring, *state, clock.dt, self._tally)
 
     def configure(self, conditions: Conditions) -> None:
         """Set the demand, the capacities and the plans."""
@@ -70,8 +69,12 @@ class LocalStepper:
             self._set_capacities(conditions.open_share)
         if before is None or before.plans != conditions.plans:
             self._set_plans(conditions.plans)
-        for thread in range(self._run.threads):
-            kernel.accept_gaps(self._gaps, self._links, thread)
+        self._gaps.capacity[:] = self._links.capacity[self._gaps.link]
+        kernel.accept_gaps(self._gaps, self._links, 0, self._strips)
+        state = self._layout.wiring, *self._diagrams, self._cells, self._roads, self._links
+        rules = self._gaps, self._sharing, self._lights
+        advance: Any = kernel.advance
+        self._advance = partial(advance, self._run, *state, *rules, self._scratch)
 
     def advance(self, first: int, last: int) -> Tally:
         """Take some steps."""
@@ -88,19 +91,11 @@ class LocalStepper:
             place[self._ends.arcs],
             self._real(self._ends.flow_vph(times) * dt / 3600),
         )
-        wiring, state = self._layout.wiring, (self._cells, self._roads, self._links)
-        rules = self._gaps, self._sharing, self._lights, edges
-        arguments: tuple[Any, ...] = self._run, wiring, *self._diagrams, *state, *rules, self._scratch
-        advance: Any = kernel.advance
-        work = partial(advance, *arguments, first, last)
-        others = [self._pool.submit(work, k) for k in range(1, self._run.threads) if self._pool]
-        work(0)
-        for other in others:
-            other.result()
+        self._crew.run(partial(self._advance, edges), first, last)
 
         self._roads.waiting[edges.start_segment] = self._roads.waiting_steps[edges.start_segment] = 0
-        tally = Tally.zeros(self._scenario)
-        harvest(self._ledger, wiring, *state, dt, tally)
+        tally = self._tally
+        self._harvest()
         steps = last - first
         tally.arc_waiting_s[:] += (self._held + self._held_rate * (steps + 1) / 2) * steps * dt
         self._held += self._held_rate * steps
@@ -188,7 +183,7 @@ class LocalStepper:
         link, pairs = np.unique(layout.link_place[common.mine], return_counts=True)
         other = common.other[order]
         self._sharing = kernel.Sharing(
-            thread_links=np.searchsorted(link, layout.wiring.block_links[layout.wiring.thread_blocks]),
+            strip_links=np.searchsorted(link, layout.wiring.block_links[layout.wiring.strip_blocks]),
             link=link.astype(np.uint32),
             rate=self._links.rate[link],
             first_pair=offsets(pairs).astype(np.uint32),
@@ -213,15 +208,16 @@ class LocalStepper:
         yielding = np.flatnonzero(priority.permitted > 0)
         yielding = yielding[np.argsort(place[yielding])]
         foe_of = np.searchsorted(place[yielding], place[priority.mine])
-        thread_links = np.searchsorted(place[yielding], wiring.block_links[wiring.thread_blocks])
-        thread = np.searchsorted(thread_links, foe_of, "right") - 1
-        foes = np.lexsort((foe_of, rank_in_group(foe_of), thread))
+        strip_links = np.searchsorted(place[yielding], wiring.block_links[wiring.strip_blocks])
+        strip = np.searchsorted(strip_links, foe_of, "right") - 1
+        foes = np.lexsort((foe_of, rank_in_group(foe_of), strip))
         weight = priority.weight * (critical_gap_s - follow_up_s / 2)[priority.mine] / dt
         self._gaps = kernel.Gaps(
-            thread_links=thread_links,
-            thread_foes=offsets(np.bincount(thread, minlength=self._run.threads)),
+            strip_links=strip_links,
+            strip_foes=offsets(np.bincount(strip, minlength=self._strips)),
             link=place[yielding].astype(np.uint32),
             unopposed=self._real((lanes * dt / follow_up_s)[yielding]),
+            capacity=np.zeros(len(yielding), self._dtype),
             exponent=np.zeros(len(yielding), self._dtype),
             foe_of=foe_of[foes].astype(np.uint32),
             foe_link=place[priority.other[foes]].astype(np.uint32),

@@ -24,7 +24,7 @@ class Recorder:
         sizes = cells, cells, len(network.movements), len(network.arcs)
         self._frames = Frames(clock.time_s(edges), *(np.zeros((len(edges) - 1, n), dtype) for n in sizes))
         self._frame = 0
-        self._open: Tally | None = None
+        self._open = Tally.zeros(scenario)  # the frame so far, when it takes several tallies
         self._whole = Tally.zeros(scenario)
         self._late_out = np.zeros(len(network.arcs))
         self._critical = network.diagram.critical_vpkm / network.diagram.jam_vpkm
@@ -35,13 +35,14 @@ class Recorder:
         if first >= self._late_step:
             moved = total_by(self._scenario.network.from_row, tally.movement_out, len(self._late_out))
             self._late_out += moved + tally.arc_exited
-        if self._open is None:
-            self._open = tally
-        else:
+        if first > self._edges[self._frame]:
             self._open.add(tally)
+            tally = self._open
+        elif last < self._edges[self._frame + 1]:
+            self._open = Tally(*map(np.copy, tally))
         if last == self._edges[self._frame + 1]:
-            self._close(self._open)
-            self._frame, self._open = self._frame + 1, None
+            self._close(tally)
+            self._frame += 1
 
     def finish(self, stepper: Stepper) -> tuple[Frames, Totals]:
         """Everything that was recorded."""
@@ -56,9 +57,9 @@ class Recorder:
     def _close(self, tally: Tally) -> None:
         frames, k = self._frames, self._frame
         seconds = frames.edges_s[k + 1] - frames.edges_s[k]
-        frames.density_vpkm[k] = tally.cell_vehicle_s * (1000 / self._scenario.cell_size_m / seconds)
-        frames.flow_vph[k] = tally.cell_out * (3600 / seconds)
-        frames.movement_vph[k] = tally.movement_out * (3600 / seconds)
+        np.multiply(tally.cell_vehicle_s, 1000 / self._scenario.cell_size_m / seconds, frames.density_vpkm[k])
+        np.multiply(tally.cell_out, 3600 / seconds, frames.flow_vph[k])
+        np.multiply(tally.movement_out, 3600 / seconds, frames.movement_vph[k])
         frames.queue_m[k] = self._queue_m(tally)
 
     def _queue_m(self, tally: Tally) -> Floats:

@@ -122,7 +122,7 @@ def begin_step(road: Road, turns: Turns, rules: Rules, step: int, row: int) -> N
         turns.s[link] = road.beyond[turns.source[link]] if j == EXIT else road.s[j]
     if step % rules.gap_steps == 0:
         links: Any = turns
-        share_lanes(rules.sharing, rules.ends, rules.ends, links, TINY, 0)
+        share_lanes(rules.sharing, rules.ends, rules.ends, links, TINY, 0, 1)
 
 
 @inner
@@ -263,7 +263,7 @@ class Roadway:
         order = np.argsort(common.mine, kind="stable")
         link, pairs = np.unique(common.mine, return_counts=True)
         self._sharing = Sharing(
-            thread_links=np.array([0, len(link)]),
+            strip_links=np.array([0, len(link)]),
             link=link,
             rate=turns.rate[link],
             first_pair=offsets(pairs),

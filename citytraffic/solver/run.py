@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,6 +12,7 @@ import numpy as np
 
 from citytraffic.model.arrays import Ints
 from citytraffic.model.checks import InputError, check_duration, check_number
+from citytraffic.model.machine import cores
 from citytraffic.model.result import Result
 from citytraffic.model.scenario import Scenario
 from citytraffic.model.signals import plans_at
@@ -27,7 +27,7 @@ SCHEMES = ("local", "global", "classical")
 #: Sums in float32 stay exact enough over this many steps, and Ctrl-C is heard between them.
 _CHUNK_STEPS = 256
 #: A thread needs this many cells to earn the time that it spends waiting for the others.
-_CELLS_PER_THREAD = 40_000
+_CELLS_PER_THREAD = 8_000
 
 
 def simulate(
@@ -123,5 +123,4 @@ def _changes(scenario: Scenario, clock: Clock) -> Ints:
 def _threads(scenario: Scenario, wanted: int | None) -> int:
     if wanted is not None:
         return int(check_number("The number of threads", wanted, 1, 256))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, min(cores, 8, len(scenario.cells) // _CELLS_PER_THREAD))
+    return max(1, min(cores(), 8, len(scenario.cells) // _CELLS_PER_THREAD))

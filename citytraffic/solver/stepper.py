@@ -53,7 +53,7 @@ class Stepper(Protocol):
         """Called before the first step, and whenever the conditions change."""
 
     def advance(self, first: int, last: int) -> Tally:
-        """Take the steps from `first` up to `last`, of which there are a few hundred at most."""
+        """Take the steps from `first` up to `last`, a few hundred at most. The tally may be reused."""
 
     def density_vpkm(self) -> Floats:
         """The density of each cell now."""

@@ -11,8 +11,9 @@ import pandas as pd
 
 from citytraffic.model.checks import InputError, check_number
 from citytraffic.model.network import Network
+from citytraffic.model.plane import metres
 from citytraffic.model.scenario import Scenario
-from citytraffic.model.streets import junction_streets, metres, street_junctions
+from citytraffic.model.streets import junction_streets, street_junctions
 
 #: An id, "Via Cavour & Via Merulana", a pair of street names, or `(lon, lat)`.
 Where = str | tuple[str, ...] | tuple[float, float]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 import queue
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
@@ -15,6 +14,7 @@ import pandas as pd
 
 from citytraffic.model.checks import MAX_DURATION_S, InputError, check_duration
 from citytraffic.model.comparison import NETWORK_FIGURES, network_figures
+from citytraffic.model.machine import cores
 from citytraffic.model.result import Result
 from citytraffic.model.scenario import Scenario
 from citytraffic.solver.run import simulate
@@ -65,7 +65,7 @@ def sweep(
     with ExitStack() as stack:
         report = progress if callable(progress) else _bar(stack) if progress else None
         if executor is None:
-            executor = ThreadPoolExecutor(_cores())
+            executor = ThreadPoolExecutor(cores())
             stack.callback(executor.shutdown, wait=False, cancel_futures=True)
         # Futures report through callbacks, which every executor's have in common.
         finished: queue.SimpleQueue[tuple[int, Future[Any]]] = queue.SimpleQueue()
@@ -172,10 +172,6 @@ def _table(labels: pd.DataFrame, rows: list[Mapping[str, Any]]) -> pd.DataFrame:
             *(len(errors), len(rows), errors[0]),
         )
     return pd.concat([labels, figures.rename(columns={name: f"{name}_measured" for name in labels})], axis=1)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _bar(stack: ExitStack) -> Callable[[float], None] | None:
