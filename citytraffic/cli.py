@@ -37,9 +37,7 @@ def _option(metavar: str, help: str) -> Any:
 _SOURCE = "A map file, a saved scenario, a place name or west,south,east,north. By default, central Helsinki."
 Source = Annotated[str | None, Argument(help=_SOURCE, show_default=False)]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write.")]
-Duration = Annotated[
-    float | None, _option("S", "Seconds to simulate: 3600, or the span of routes or counts.")
-]
+Duration = Annotated[str | None, _option("S", "Seconds to simulate: 3600, or the span of routes or counts.")]
 Start = Annotated[str | None, _option("HH:MM", "The time of day at which the run starts.")]
 CellSize = Annotated[float | None, _option("M", "The length of a cell: 25.")]
 DemandScale = Annotated[float, _option("X", "Multiply the demand.")]
@@ -78,7 +76,9 @@ def run(
     signals: Signals = None,
     routes: Routes = None,
     scheme: Scheme = None,
-    detail: Annotated[str | None, _option("START,END,STEP", "A period to record in short steps.")] = None,
+    detail: Annotated[
+        str | None, _option("START,END,STEP", "Times of day to record in steps of STEP seconds.")
+    ] = None,
     no_map: NoMap = False,
     drive_on: DriveOn = None,
     overrides: Overrides = None,
@@ -132,7 +132,7 @@ def optimize(
 ) -> None:
     """Find better cycles, splits and offsets. Ctrl-C keeps the best plan so far."""
     began = time.monotonic()
-    _check_folder(out)
+    _check_folder(out, for_comparison=True)
     if time_limit is not None:
         check_number("The time limit in seconds", time_limit, 0, MAX_DURATION_S, above=True)
     with console.progress() as report:
@@ -160,9 +160,7 @@ def compare(
     no_map: NoMap = False,
 ) -> None:
     """Show who gains and who loses between two runs."""
-    _check_folder(out)
-    if out.resolve() in (run_a.resolve(), run_b.resolve()):
-        raise ct.InputError(f"{out}: the comparison would replace this run's files. Choose another folder.")
+    _check_folder(out, for_comparison=True)
     with console.progress() as report:
         comparison = ct.compare(run_a, run_b, route=route, heading=heading, progress=report)
         ct.save(comparison, out, map=not no_map)
@@ -225,15 +223,21 @@ def _load(context: typer.Context) -> ct.Scenario:
 
     given, known = context.params, inspect.signature(ct.load).parameters
     duration = None if given.get("duration") is None else check_duration(given["duration"])
+    if given.get("start") and ":" not in given["start"]:
+        raise ct.InputError(f"The start must be a time of day such as 07:30, not {given['start']!r}.")
     scenario = ct.load(**{name: value for name, value in given.items() if name in known and value != ()})
     return scenario if duration is None else replace(scenario, duration_s=duration)
 
 
-def _check_folder(out: Path) -> None:
+def _check_folder(out: Path, *, for_comparison: bool = False) -> None:
     """Refuse now what would fail only after the work is done."""
     for folder in (out, *out.parents):
         if folder.is_file():
             raise ct.InputError(f"{folder}: it is a file, and --out takes a folder.")
+    if for_comparison:
+        from citytraffic.outputs import check_not_a_run
+
+        check_not_a_run(out)
 
 
 def _written(out: Path, no_map: bool) -> str:

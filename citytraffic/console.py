@@ -65,7 +65,7 @@ def run_summary(result: Result) -> str:
     s = result.summary
     lines = [
         f"{s['title']}: {s['length_km']:,.1f} km of road in {s['arcs']:,} arcs and {s['cells']:,} cells, "
-        f"{s['signal_controllers']:,} signal controllers.",
+        f"{s['signal_controllers']:,} signal controller{'s' * (s['signal_controllers'] != 1)}.",
         s["demand"],
         f"Simulated {s['duration_s']:g} s in {s['simulate_seconds']:.2f} s: "
         f"{s['vehicles_entered']:,.0f} vehicles entered, {s['vehicles_waiting']:,.0f} still wait to enter.",

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from citytraffic.model.signals import SignalPlan
 
 logger = logging.getLogger("citytraffic")
+_MOST_STRETCH = 0.1
 File = str | os.PathLike[str]
 
 
@@ -99,7 +100,7 @@ def load(
     if kind != "map" and (unused := [name for name, value in map_options.items() if value is not None]):
         raise InputError(f"{source}: {unused[0]} applies to an OpenStreetMap source, not to a {kind}.")
     if kind == "saved scenario":
-        scenario = _saved(Path(source).expanduser(), sumo_programs, sumo_routes)
+        scenario = _saved(Path(source).expanduser(), sumo_programs, sumo_routes, bool(plan_tables))
     elif kind == "SUMO network":
         scenario = _sumo(Path(source).expanduser(), sumo_programs, sumo_routes)
     elif sumo_files := sumo_programs + sumo_routes:
@@ -123,7 +124,15 @@ def load(
         scenario = replace(scenario, signals=read_signals(table, scenario.network, scenario.signals))
     if demand_scale != 1:
         changes["demand"] = scenario.demand.scaled(demand_scale)
-    return replace(scenario, **changes) if changes else scenario
+    scenario = replace(scenario, **changes) if changes else scenario
+    stretch = len(scenario.cells) * scenario.cell_size_m / scenario.network.arcs["length_m"].sum() - 1
+    if abs(stretch) > _MOST_STRETCH:
+        logger.warning(
+            "Whole cells of %g m change the length of the roads by %+.0f%%, "
+            "and distances and delays with it. Choose a smaller cell size.",
+            *(scenario.cell_size_m, 100 * stretch),
+        )
+    return scenario
 
 
 def _inputs(given: Any) -> list[Any]:
@@ -168,10 +177,10 @@ def _kind(source: Any) -> str:
     return "map"
 
 
-def _saved(path: Path, programs: list[Path], routes: list[Path]) -> Scenario:
-    from citytraffic.formats.scenario_file import read_scenario
+def _saved(path: Path, programs: list[Path], routes: list[Path], has_plans: bool) -> Scenario:
+    from citytraffic.formats.results import open_scenario
 
-    scenario = read_scenario(path)
+    scenario = open_scenario(path, expect_edits=has_plans)
     if programs:
         from citytraffic.formats.sumo.programs import read_programs
 

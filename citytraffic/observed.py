@@ -22,7 +22,7 @@ from citytraffic.formats.trips import read_trips
 from citytraffic.model.checks import InputError
 from citytraffic.model.counts import Note
 from citytraffic.model.network import REPORT_COLUMNS
-from citytraffic.model.scenario import Scenario
+from citytraffic.model.scenario import Scenario, takes_scenario
 
 logger = logging.getLogger("citytraffic")
 
@@ -88,6 +88,7 @@ def with_trips(scenario: Scenario, trips: Table, *, retime: bool = True) -> Scen
     return _reported(fit_trips(scenario, given, notes, retime=retime), "trips", notes)
 
 
+@takes_scenario
 def counts_template(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     """Write a .csv or .xlsx sheet with a row for each turn, and an empty `volume` column to fill in."""
     write_template(template_table(scenario.network), path)

@@ -6,9 +6,9 @@ import logging
 import os
 from pathlib import Path
 
-from citytraffic.formats.comparison_files import write_comparison
+from citytraffic.formats.comparison_files import COMPARISON_FILE, write_comparison
 from citytraffic.formats.files import staged, staged_file, write_csv
-from citytraffic.formats.results import SCENARIO_FILE, rounded, write_results
+from citytraffic.formats.results import SCENARIO_FILE, SIGNALS_FILE, SUMMARY_FILE, rounded, write_results
 from citytraffic.formats.scenario_file import write_scenario
 from citytraffic.formats.signals_csv import signals_table
 from citytraffic.model.checks import InputError
@@ -19,7 +19,16 @@ from citytraffic.model.scenario import Scenario
 logger = logging.getLogger("citytraffic")
 
 #: Files that only some runs write, so that one from an earlier run could pass for this run's.
-_OCCASIONAL = ("map.html", "fit.csv", "fit.png", "route.csv", "signals.add.xml")
+_OCCASIONAL = (
+    "map.html",
+    "fit.csv",
+    "fit.png",
+    "route.csv",
+    "signals.add.xml",
+    COMPARISON_FILE,
+    "junctions.csv",
+    "approaches.csv",
+)
 
 
 def save(item: Scenario | Result | Comparison, path: str | os.PathLike[str], *, map: bool = True) -> None:
@@ -42,6 +51,11 @@ def save(item: Scenario | Result | Comparison, path: str | os.PathLike[str], *, 
     if not isinstance(item, Result | Comparison):
         raise InputError(f"save takes a Scenario, a Result or a Comparison, not {type(item).__name__}.")
 
+    if Path(path).suffix.lower() in (".zip", ".csv", ".html"):
+        raise InputError(f"{path}: a {type(item).__name__.lower()} is saved as a folder, not as one file.")
+    if isinstance(item, Comparison):
+        check_not_a_run(Path(path))
+
     with staged(path) as folder:
         logger.info("Writing the tables")
         if isinstance(item, Result):
@@ -56,6 +70,14 @@ def save(item: Scenario | Result | Comparison, path: str | os.PathLike[str], *, 
         stale = [name for name in _OCCASIONAL if Path(path, name).exists() and not (folder / name).exists()]
     if stale:
         logger.warning("Left from an earlier run in %s: %s.", path, ", ".join(stale))
+
+
+def check_not_a_run(folder: Path) -> None:
+    """A comparison holds the plans of its "after" side, which must not take the place of a run's."""
+    if (folder.expanduser() / SUMMARY_FILE).exists():
+        raise InputError(
+            f"{folder}: it holds a run, whose scenario would be replaced. Choose another folder."
+        )
 
 
 def _write_scenario(scenario: Scenario, file: Path) -> None:
@@ -83,7 +105,7 @@ def _write_comparison(comparison: Comparison, folder: Path) -> None:
     write_comparison(comparison, folder)
     # The "after" side is the proposal, so the folder holds what is needed to run or install it.
     proposal = comparison.after.scenario
-    for name in "signals.csv", SCENARIO_FILE:
+    for name in SIGNALS_FILE, SCENARIO_FILE:
         _write_scenario(proposal, folder / name)
     _write_programs(proposal, folder)
 

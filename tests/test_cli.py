@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -117,6 +118,7 @@ def test_every_public_name_is_there():
         (None, ["--period", "07:00-08:00"], "no counts"),
         (None, ["--scheme", "fast"], "fast"),
         (None, ["--detail", "10,5"], "detail"),
+        (None, ["--start", "7"], "07:30"),
         *(
             (None, [flag, value], what)
             for flag, what in {
@@ -192,6 +194,8 @@ def test_an_optimised_plan_runs_and_compares(run, tmp_path):
     assert found["after"]["delay_hours"] == pytest.approx(promised["after"]["delay_hours"], rel=1e-4)
     assert found["after"]["delay_hours"] < found["before"]["delay_hours"]
     assert (tmp_path / "change/map.html").exists()
+    direct = ct.compare(run, tmp_path / "plan").summary["after"]
+    assert direct["delay_hours"] == pytest.approx(found["after"]["delay_hours"], rel=1e-4)
 
 
 def test_a_filled_in_template_sets_the_flows(run, tmp_path):
@@ -222,3 +226,29 @@ def test_counts_retime_default_plans_but_keep_edited_ones(run, tmp_path):
 def test_the_paper_prints_one_json_object(capsys):
     assert cli("paper", "merge", "--json") == 0
     assert json.loads(capsys.readouterr().out)["local"]["vehicles_out"] == pytest.approx(0.56224, abs=1e-5)
+
+
+def test_a_comparison_never_replaces_a_runs_scenario(run, capsys):
+    before = contents(run)
+    assert cli("optimize", run / "scenario.zip", "--time-limit", 1, "--out", run) == 2
+    assert "it holds a run" in capsys.readouterr().err
+    assert contents(run) == before
+
+
+def test_plans_that_were_edited_in_place_are_not_ignored_in_silence(run, tmp_path, caplog):
+    shutil.copytree(run, tmp_path / "copy")
+    ct.load(tmp_path / "copy/scenario.zip")
+    assert not caplog.text
+    pd.read_csv(run / "signals.csv").assign(offset_s=3).to_csv(tmp_path / "copy/signals.csv", index=False)
+    ct.compare(run, tmp_path / "copy")
+    assert "signals.csv was edited" in caplog.text
+
+
+def test_cells_that_stretch_the_city_get_a_warning(run, caplog):
+    ct.load(run / "scenario.zip", cell_size=200)
+    assert "change the length of the roads" in caplog.text
+
+
+def test_an_edit_of_a_result_is_refused():
+    with pytest.raises(ct.InputError, match="scale_demand takes a Scenario"):
+        ct.edit.scale_demand(ct.simulate(ct.build({"road": 100}), 10), 2)

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from citytraffic.model import plane
 from citytraffic.model.network import Network
-from citytraffic.model.plane import metres
 
 _SLIP_M, _RAMP_M = 160.0, 120.0
 #: Junctions this close may be counted as one, and so may signals up to `_INTERCHANGE_M` apart.
@@ -81,7 +81,7 @@ class Crossings:
 
     def metres(self, lon: Any, lat: Any) -> Any:
         """Positions as metres east and north."""
-        return metres(lon, lat, *self._origin)
+        return plane.metres(lon, lat, *self._origin)
 
     @cached_property
     def lines(self) -> Any:

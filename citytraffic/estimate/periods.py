@@ -107,16 +107,17 @@ def _peak(rows: pd.DataFrame) -> tuple[float, float, float]:
     values = _grid(rows.assign(value=rows["value"].mask(rows["share"], 0)), edges, count, len(counts))
     total = np.where(np.isnan(values), np.nanmean(values, axis=0), values).sum(axis=1)
     present = np.isfinite(_grid(rows, edges, site, len(sites))).sum(axis=1)
-    best = (0.0, 0.0, 0.0, 0.0)
+    best = (0.0, 0.0, 0.0, 0.0, 0.0)
     good = present >= _COVERAGE * present.max()
     for first in np.flatnonzero(good):
-        last = first + 1
-        while last < len(good) and good[last] and edges[last] - edges[first] < _HOUR_S:
-            last += 1
-        seconds = np.diff(edges[first : last + 1])
-        flow = round(float(total[first:last] @ seconds / seconds.sum()), 6)
-        best = max(best, (min(seconds.sum(), _HOUR_S), flow, -edges[first], edges[last]))
-    return best[1], float(-best[2]), float(best[3])
+        # The hour may have a hole of up to half its length, as when a counter fails for a while.
+        hour = slice(first, int(np.searchsorted(edges[:-1], edges[first] + _HOUR_S)))
+        seconds = np.diff(edges)[hour] * good[hour]
+        end = edges[first + np.flatnonzero(seconds)[-1] + 1]
+        flow = round(float(total[hour] @ seconds / seconds.sum()), 6)
+        length = min(end - edges[first], 2 * seconds.sum(), _HOUR_S)
+        best = max(best, (length, flow, seconds.sum(), -edges[first], end))
+    return best[1], float(-best[3]), float(best[4])
 
 
 def _one_day_each(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:

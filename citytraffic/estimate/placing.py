@@ -235,6 +235,10 @@ class _Placer:
             hint = "" if site.lon is not None else ". Positions are longitude and latitude in degrees"
             raise _NoPlace("off the map", f"lies over {JUNCTION_M:g} m from any junction of the map{hint}")
         if numbered:
+            if not gazetteer.by_id(site.id):
+                self._note(
+                    first, "id as node", "is taken to be the OSM node of that number", whole=True, used=True
+                )
             return numbered, None
         if len(streets) > 1:
             unknown = [street for street in streets if not gazetteer.matches(street)]

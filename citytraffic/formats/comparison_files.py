@@ -15,7 +15,7 @@ COMPARISON_FILE = "comparison.json"
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> None:
-    """Write the summary and the tables. None has the name of a run's file, so they can share a folder."""
+    """Write the summary and the tables."""
     (folder / COMPARISON_FILE).write_text(json.dumps(comparison.summary, indent=2) + "\n", "utf-8")
     for name, table in (("junctions", comparison.junctions), ("approaches", comparison.approaches)):
         write_csv(rounded(pd.DataFrame(table).drop(columns="geometry")), folder / f"{name}.csv")

@@ -18,6 +18,7 @@ SITE_ROLES = ("id", "name", "street", "cross_street", "lon", "lat", "point", "os
 _VALUE_ROLES = ("rate", "volume", "share", "percent")
 _TITLE_ROLES = {*SITE_ROLES, "date"}
 _HEADER_ROWS = 100
+_SHORT_NAMES = [f"{heading}b{turn}" for heading in "nsew" for turn in "ltru"]
 _RANK = {key: rank for rank, key in enumerate(ROLES)}
 
 
@@ -159,10 +160,22 @@ def _check(
             raise InputError(f"{sheet.place(row, column)}: two columns are called {cells[column]!r}.")
     if ("lon" in roles) != ("lat" in roles):
         raise InputError(f"{sheet.place(row)}: a position needs both a longitude and a latitude column.")
+    if not (roles.keys() & {*SITE_ROLES, "movement"} or _titles(sheet, row)):
+        for column in [k for k in range(counts[0].at) if labels[k].unknown and k not in roles.values()][:1]:
+            logger.warning(
+                "%s: the column %r is not read. If it says where the counts are, call it intersection.",
+                *(sheet.place(row, column), cells[column]),
+            )
+    first, last = min(counts)[0], max(counts)[0]
     for column, label in enumerate(labels):
+        # A mistyped name shows by its place: numbers that stand among the counts.
+        among = first <= column <= last + 1 or sorted(keys[column]) in map(sorted, _SHORT_NAMES)
+        among = among and column not in roles.values() and keys[column] not in ROLES
+        numbers = among and any(sheet.cell(k, column).isdigit() for k in islice(sheet.body(row), 5))
         looks_counted = label.heading is not None or (label.turn and label.point is not None)
         looks_counted = looks_counted or bool(re.fullmatch(r"[nsew]b\w{1,3}", keys[column]))
-        if label.unknown and looks_counted and vehicle_kind(label.vehicles) != "unmotorised":
+        spare = {vehicle_kind(label.vehicles), vehicle_kind(cells[column])} & {"unmotorised", "derived"}
+        if label.unknown and (looks_counted or numbers) and not spare:
             logger.warning(
                 "%s: the column %r is not read, since %r is no direction, turn or vehicle class.",
                 *(sheet.place(row, column), sheet.cell(row, column), label.unknown[0]),

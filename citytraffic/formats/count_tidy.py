@@ -10,9 +10,11 @@ import pandas as pd
 
 from citytraffic.formats.count_words import vehicle_kind
 from citytraffic.model.counts import Note, Survey, count_label
+from citytraffic.model.sheets import Sheet
 
 logger = logging.getLogger("citytraffic")
 
+_NOON_S = 12 * 3600
 _APPROACH = ["site", "heading", "date", "start_s", "end_s"]
 _COUNT = [*_APPROACH, "turn"]
 
@@ -84,6 +86,24 @@ def tidy(survey: Survey) -> tuple[Survey, list[Note]]:
     return replace(survey, table=table.loc[~over, columns].reset_index(drop=True)), notes
 
 
+def with_afternoons(sheet: Sheet, table: pd.DataFrame) -> pd.DataFrame:
+    """Read a twelve-hour clock without AM or PM by the order of the rows: 12:45, then 1:00."""
+    start, end = table["start_s"], table["end_s"]
+    if not start.between(3600, _NOON_S + 3599).all():
+        return table
+    series = [table[key] for key in ("site", "date", "heading", "turn", "vehicles")]
+    step = start.groupby(series).diff()
+    # Rows that are merely out of order do not go back to the small hours just once.
+    falls = (step < 0) & (start < 7 * 3600) & (start + 3600 <= start.groupby(series).transform("first"))
+    once = ((step < 0).groupby(series).transform("sum") == 1) & (step > 0).groupby(series).transform("any")
+    later = (falls & once).groupby(series).cummax()
+    if later.any():
+        place = sheet.place(int(table["row"][later].iloc[0]))
+        logger.warning("%s: the clock goes back, so the times from here on are read as PM.", place)
+    end = end - _NOON_S * ((start >= _NOON_S) & (end > start + _NOON_S))
+    return table.assign(start_s=start + _NOON_S * later, end_s=end + _NOON_S * (later & (end >= 0)))
+
+
 def _with_shares(survey: Survey, table: pd.DataFrame) -> pd.DataFrame:
     """Make shares fractions and volumes veh/h. Unmarked numbers that sum to one are shares too."""
     value, sheet = table["value"], table["sheet"]
@@ -95,6 +115,7 @@ def _with_shares(survey: Survey, table: pd.DataFrame) -> pd.DataFrame:
     plain = table["unit"] == ""
     fractions = plain & in_all(~plain | (value <= 1)) & ~in_all(~plain | (value % 1 == 0))
     hundreds = plain & in_all(~plain | ((total - 100).abs() <= 1)) & (table["turn"] != "")
+    hundreds &= value != total
     for row in table[hundreds].drop_duplicates("sheet").itertuples():
         logger.warning(
             "%s: every approach sums to 100, and is read as vehicles. Write shares with %%.",

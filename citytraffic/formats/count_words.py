@@ -70,11 +70,12 @@ _CARS = "car cars light lights auto autos pc lv passenger"
 _VEHICLES = meanings(
     car=_CARS,
     motor="truck trucks lorry lorries bus buses heavy heavies hv hgv lgv ogv ogv1 ogv2 psv van vans taxi "
-    "taxis coach coaches motorcycle motorcycles motorbike motorbikes mc mcl moped mopeds medium mediums "
-    "articulated other others",
+    "taxis coach coaches motorcycle motorcycles motorbike motorbikes mc mcl moped mopeds scooter scooters "
+    "medium mediums articulated other others",
     unmotorised="ped peds pedestrian pedestrians bike bikes bicycle bicycles cycle cycles cyclist cyclists "
     "pcl pedal crosswalk foot walk",
     total="total totals all sum",
+    derived="pct percent percentage share pcu pcus pce phf factor average mean",
 )
 _PEAKS = meanings(am="am morning", midday="midday md noon", pm="pm evening afternoon")
 #: The hour that stands for a peak that is given by its name alone.
@@ -123,10 +124,10 @@ def read_label(text: str) -> Label:
             turn = _TURNS.get(match[3], turn)
         elif word in _TURNS and not turn:
             turn = _TURNS[word]
-        elif word in _VEHICLES:
-            kinds.append(word)
         elif word == "vph" or word in _PERCENT | _SHARE:
             unit = "rate" if word == "vph" else "percent" if word in _PERCENT else "share"
+        elif _VEHICLES.get(word, "derived") != "derived":
+            kinds.append(word)
         elif word in _PEAKS:
             peak = _PEAKS[word]
         elif word not in _FILLERS | _FROM | {"peak", "hour"}:
@@ -141,12 +142,15 @@ def read_label(text: str) -> Label:
 
 @lru_cache(maxsize=10_000)
 def vehicle_kind(text: str) -> str:
-    """Whether a class is "car", another "motor" vehicle, "unmotorised", or the "total" of all."""
-    words = re.findall(r"[^\W_]+", re.sub(r"motor\W+", "motor", _plain(text)))
-    kinds = {_VEHICLES.get(word, "motor") for word in words if word not in _FILLERS} or {"total"}
+    """Whether a class is "car", another "motor" vehicle, "unmotorised", or the "total" of all.
+
+    A figure that is worked out from the classes is "derived". Any other name is "unknown".
+    """
+    words = re.findall(r"[^\W_]+", re.sub(r"motor\W+", "motor", _plain(text).replace("%", " pct ")))
+    kinds = {_VEHICLES.get(word, "unknown") for word in words if word not in _FILLERS} or {"total"}
     if "total" in kinds and not any(_VEHICLES.get(word, "total") != "total" for word in words):
         return "total"
-    return next(kind for kind in ("unmotorised", "car", "motor") if kind in kinds)
+    return next(kind for kind in ("derived", "unmotorised", "car", "motor", "unknown") if kind in kinds)
 
 
 def _plain(text: str) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from citytraffic.formats.count_header import SITE_ROLES, Header, find_header
-from citytraffic.formats.count_tidy import tidy
+from citytraffic.formats.count_tidy import tidy, with_afternoons
 from citytraffic.formats.count_words import MISSING, PEAK_START_S, Label, read_label, vehicle_kind
 from citytraffic.formats.times import DAY_S, read_dates, split_stamp, time_span
 from citytraffic.model.checks import InputError
@@ -146,7 +146,9 @@ class _Reader:
         """A row for each cell of a count. `value` is NaN where the count is missing."""
         table = pd.DataFrame(self._cells(), columns=list(_COLUMNS)).astype({"value": float, "site": int})
         dates, self.unclear_date = read_dates(self._dates)
-        return self._with_ends(table.assign(date=table["date"].map(dates | {"": ""})))
+        return self._with_ends(
+            with_afternoons(self.sheet, table.assign(date=table["date"].map(dates | {"": ""})))
+        )
 
     def _text(self, row: int, role: str) -> str:
         return self.sheet.cell(row, self._roles.get(role))
@@ -176,7 +178,7 @@ class _Reader:
             date, time = self._when(row, date, time)
             vehicles = label.vehicles or self._text(row, "vehicles").casefold() or self._class
             for (column, head), text in zip(header.counts, texts, strict=True):
-                if vehicle_kind(kind := head.vehicles or vehicles) != "unmotorised":
+                if self._is_traffic(row, kind := head.vehicles or vehicles):
                     course = (
                         self._arm(header.row, column, head.point) if head.point is not None else head.heading
                     )
@@ -194,6 +196,14 @@ class _Reader:
                         row,
                         column,
                     )
+
+    def _is_traffic(self, row: int, vehicles: str) -> bool:
+        kind = vehicle_kind(vehicles)
+        if kind == "derived":
+            self._tell(row, self._roles["vehicles"], "worked out from the counts, and is left out")
+        elif kind == "unknown":
+            self._tell(row, self._roles["vehicles"], f"motor vehicles, so every {vehicles!r} row is added")
+        return kind not in ("unmotorised", "derived")
 
     def _titled_site(self) -> tuple[str, ...]:
         """What the title lines say about the site, if the rows are all of one."""

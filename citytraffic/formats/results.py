@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,11 +12,14 @@ import pandas as pd
 import shapely
 
 from citytraffic.formats.files import write_csv
-from citytraffic.formats.scenario_file import write_scenario
-from citytraffic.formats.signals_csv import signals_table
+from citytraffic.formats.scenario_file import read_scenario, write_scenario
+from citytraffic.formats.signals_csv import read_signals, signals_table
+from citytraffic.model.checks import InputError
 from citytraffic.model.result import Result
+from citytraffic.model.scenario import Scenario
 
 SCENARIO_FILE = "scenario.zip"
+SIGNALS_FILE = "signals.csv"
 SUMMARY_FILE = "summary.json"
 _ARC_COLUMNS = [
     *("arc", "name", "highway", "osm_ways", "length_m", "lanes", "speed_kmh"),
@@ -32,13 +36,29 @@ def write_results(result: Result, folder: Path) -> None:
     arcs = pd.DataFrame(result.arcs).assign(geometry=shapely.to_wkt(result.arcs.geometry.to_numpy(), 7))
     write_csv(rounded(arcs[list(dict.fromkeys([*_ARC_COLUMNS, *arcs]))]), folder / "arcs.csv")
     write_csv(rounded(pd.DataFrame(result.movements).drop(columns="geometry")), folder / "movements.csv")
-    write_csv(signals_table(scenario.signals), folder / "signals.csv")
+    write_csv(signals_table(scenario.signals), folder / SIGNALS_FILE)
     write_csv(rounded(scenario.network.report), folder / "report.csv")
     _write_geopackage(result, folder / "network.gpkg")
     _write_netcdf(result, folder / "density.nc")
     if result.duration_s != scenario.duration_s:
         scenario = replace(scenario, duration_s=result.duration_s)
     write_scenario(scenario, folder / SCENARIO_FILE)
+
+
+def open_scenario(path: Path, *, expect_edits: bool = False) -> Scenario:
+    """A saved scenario. Plans that were edited beside it, in a run's folder, must not pass for its own."""
+    scenario, table = read_scenario(path), path.with_name(SIGNALS_FILE)
+    if path.name == SCENARIO_FILE and table.is_file() and not expect_edits:
+        try:
+            edited = set(read_signals(table, scenario.network, scenario.signals)) != set(scenario.signals)
+        except InputError:
+            edited = bool(scenario.signals)
+        if edited:
+            logging.getLogger("citytraffic").warning(
+                "%s was edited, but the plans in %s are used. To use the edits, run it with --signals.",
+                *(table, path.name),
+            )
+    return scenario
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:

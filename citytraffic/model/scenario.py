@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Literal
+from functools import cached_property, wraps
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,8 @@ from citytraffic.model.demand import Demand
 from citytraffic.model.lanes import LaneGroups
 from citytraffic.model.network import Network
 from citytraffic.model.signals import SignalPlan, check_plans
+
+_F = TypeVar("_F", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -179,3 +181,16 @@ class Scenario:
                 raise InputError(f"Arc {arc!r} has both an inflow and a boundary density at its start.")
             if boundary.density_vpkm is not None and not callable(boundary.density_vpkm):
                 self.check_density(arc, boundary.density_vpkm, "boundary")
+
+
+def takes_scenario(function: _F) -> _F:
+    """Refuse a first argument that is no scenario, such as a result, with a message."""
+
+    @wraps(function)
+    def checked(scenario: Any, *args: Any, **options: Any) -> Any:
+        if not isinstance(scenario, Scenario):
+            given = type(scenario).__name__
+            raise InputError(f"{function.__name__} takes a Scenario, such as load returns, not {given}.")
+        return function(scenario, *args, **options)
+
+    return cast(_F, checked)

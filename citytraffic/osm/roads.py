@@ -12,6 +12,7 @@ from citytraffic.model.checks import InputError
 from citytraffic.osm import tags as read
 from citytraffic.osm.draft import Draft, Point, Road, osm_ids
 from citytraffic.osm.extract import Way
+from citytraffic.osm.road_classes import ROAD_CLASSES
 
 T = TypeVar("T")
 
@@ -51,7 +52,8 @@ def read_roads(draft: Draft) -> None:
                 way.id
             )
     if not draft.neighbours:
-        raise InputError(f"{draft.extract.source} has no roads that cars may use.")
+        table = "" if draft.classes is ROAD_CLASSES else " The road defaults must list every class to keep."
+        raise InputError(f"{draft.extract.source} has no roads that cars may use.{table}")
     for (action, topic, message), ways in sorted(groups.items()):
         ways = list(dict.fromkeys(ways))
         draft.note(action, topic, f"{message} (ways: {len(ways):,}).", osm_ids("way", ways))

@@ -10,6 +10,7 @@ import numpy as np
 from citytraffic.model.arrays import Floats, Ints, total_by
 from citytraffic.model.checks import MAX_DURATION_S, MAX_STEPS, MAX_STORED_VALUES, InputError, check_number
 from citytraffic.model.scenario import Scenario
+from citytraffic.model.times import clock_text
 
 #: How often a movement that gives way looks at the flow that it must cross.
 GAP_INTERVAL_S = 2.5
@@ -94,8 +95,9 @@ class Clock:
         if detail is not None:
             if len(detail) != 3:
                 raise InputError("The detail is three numbers of seconds: start, end and step.")
-            begin = check_number("The start of the detail", detail[0], self.start_s, end_s)
-            end = check_number("The end of the detail", detail[1], begin, end_s + _ROUNDING, above=True)
+            within = f"of the detail (the run is {clock_text(self.start_s)}-{clock_text(end_s)}), in seconds,"
+            begin = check_number(f"The start {within}", detail[0], self.start_s, end_s)
+            end = check_number(f"The end {within}", detail[1], begin, end_s + _ROUNDING, above=True)
             spans.append((begin, end, check_number("The step of the detail", detail[2], 0, 1e10, above=True)))
         frames = sum(math.ceil((end - begin) / max(every, self.dt)) for begin, end, every in spans)
         if frames * cells > MAX_STORED_VALUES:

@@ -14,7 +14,7 @@ from citytraffic.model.arrays import Ints
 from citytraffic.model.checks import InputError, check_duration, check_number
 from citytraffic.model.machine import cores
 from citytraffic.model.result import Result
-from citytraffic.model.scenario import Scenario
+from citytraffic.model.scenario import Scenario, takes_scenario
 from citytraffic.model.signals import plans_at
 from citytraffic.solver.classical import ClassicalStepper
 from citytraffic.solver.clock import Clock, stable_time_step
@@ -30,6 +30,7 @@ _CHUNK_STEPS = 256
 _CELLS_PER_THREAD = 8_000
 
 
+@takes_scenario
 def simulate(
     scenario: Scenario,
     duration: float | None = None,
@@ -65,8 +66,6 @@ def simulate(
         Called now and then with the fraction that is done.
     """
     began = time.perf_counter()
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"simulate takes a Scenario, such as load returns, not {type(scenario).__name__}.")
     if scheme not in SCHEMES:
         raise InputError(f"The scheme is one of {', '.join(SCHEMES)}, not {scheme!r}.")
     if dtype not in ("float32", "float64", np.float32, np.float64):

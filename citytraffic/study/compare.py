@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from citytraffic.formats.results import SCENARIO_FILE, SUMMARY_FILE
-from citytraffic.formats.scenario_file import read_scenario
+from citytraffic.formats.comparison_files import COMPARISON_FILE
+from citytraffic.formats.results import SCENARIO_FILE, SUMMARY_FILE, open_scenario
 from citytraffic.model.checks import InputError, check_duration
 from citytraffic.model.comparison import Comparison, check_comparable, check_same
 from citytraffic.model.result import Result
@@ -130,13 +130,19 @@ def _read_run(folder: Path) -> tuple[Scenario, dict[str, Any]]:
     if not folder.is_dir():
         cause = "it is a file" if folder.exists() else "there is no such folder"
         raise InputError(f"{folder}: {cause}. Give a folder that `citytraffic run` wrote.")
+    if (
+        (folder / SCENARIO_FILE).is_file()
+        and (folder / COMPARISON_FILE).is_file()
+        and not (folder / SUMMARY_FILE).exists()
+    ):
+        return open_scenario(folder / SCENARIO_FILE), {}
     for name in (SCENARIO_FILE, SUMMARY_FILE):
         if not (folder / name).is_file():
             raise InputError(f"{folder}: it has no {name}. Give a folder that `citytraffic run` wrote.")
     try:
         summary = json.loads((folder / SUMMARY_FILE).read_bytes())
         saved = {name: float(summary[name]) for name in ("time_step_s", "delay_hours")}
-        return read_scenario(folder / SCENARIO_FILE), saved | {"scheme": summary["scheme"]}
+        return open_scenario(folder / SCENARIO_FILE), saved | {"scheme": summary["scheme"]}
     except InputError:
         raise
     except (OSError, ValueError, LookupError, TypeError):

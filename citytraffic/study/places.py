@@ -12,7 +12,7 @@ import pandas as pd
 from citytraffic.model.checks import InputError, check_number
 from citytraffic.model.network import Network
 from citytraffic.model.plane import metres
-from citytraffic.model.scenario import Scenario
+from citytraffic.model.scenario import Scenario, takes_scenario
 from citytraffic.model.streets import junction_streets, street_junctions
 
 #: An id, "Via Cavour & Via Merulana", a pair of street names, or `(lon, lat)`.
@@ -20,6 +20,7 @@ Where = str | tuple[str, ...] | tuple[float, float]
 _NEAR_M = 100.0
 
 
+@takes_scenario
 def find_signal(scenario: Scenario, where: Where) -> str:
     """The id of a signal controller.
 
@@ -75,7 +76,11 @@ def _find(network: Network, where: Any, table: pd.DataFrame, what: str) -> str:
         return str(found[0])
     place = " & ".join(parts)
     if not found:
-        cause = "" if set.intersection(*wanted) else ": these streets do not meet"
+        cause = (
+            ""
+            if set.intersection(*wanted)
+            else ": these streets share no junction; at a roundabout, give a position"
+        )
         raise InputError(f"There is no {what} at {place!r}{cause}.")
     at = network.junctions.loc[[junctions[ids == name][0] for name in found[:6]]]
     listed = ", ".join(

@@ -18,7 +18,7 @@ from citytraffic.formats.signals_csv import read_signals, with_states
 from citytraffic.model.arrays import Ints
 from citytraffic.model.checks import MAX_DURATION_S, InputError, check_number
 from citytraffic.model.network import Network
-from citytraffic.model.scenario import Scenario
+from citytraffic.model.scenario import Scenario, takes_scenario
 from citytraffic.model.signals import Phase, PlanError, SignalPlan, plans_at
 from citytraffic.model.streets import approach_headings, find_route
 from citytraffic.model.times import Time, clock_seconds
@@ -28,6 +28,7 @@ from citytraffic.study.places import Where, find_signal
 logger = logging.getLogger("citytraffic")
 
 
+@takes_scenario
 def signal_plan(scenario: Scenario, where: Where, *, at: Time | None = None) -> pd.DataFrame:
     """A controller's plan, with a row for each phase.
 
@@ -63,6 +64,7 @@ def signal_plan(scenario: Scenario, where: Where, *, at: Time | None = None) -> 
     return pd.DataFrame(columns, pd.RangeIndex(1, len(durations) + 1, name="phase"))
 
 
+@takes_scenario
 def set_timing(
     scenario: Scenario,
     where: Where,
@@ -102,6 +104,7 @@ def set_timing(
     return period.switch(scenario, plans)
 
 
+@takes_scenario
 def set_phases(
     scenario: Scenario,
     where: Where,
@@ -130,6 +133,7 @@ def set_phases(
     )
 
 
+@takes_scenario
 def use_plans(
     scenario: Scenario,
     plans: Scenario | Iterable[SignalPlan] | pd.DataFrame | str | os.PathLike[str],
@@ -157,6 +161,7 @@ def use_plans(
     return period.switch(scenario, given)
 
 
+@takes_scenario
 def green_wave(
     scenario: Scenario,
     route: str | Sequence[str],

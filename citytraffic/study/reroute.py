@@ -73,7 +73,7 @@ def rerouted(before: Scenario, after: Scenario, marked: Bools, period: Period) -
         logger.warning("%.5g veh/h have no way round the closure, and wait in front of it.", stranded_vph)
     if shifted_vph >= 0.5:
         logger.warning(
-            "%.0f trips an hour are cut off where they start or end, and use the nearest open road instead.",
+            "%.0f starts and ends of trips an hour are cut off, and move to the nearest open road.",
             shifted_vph,
         )
 

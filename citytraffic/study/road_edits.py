@@ -12,7 +12,7 @@ from citytraffic.model.arrays import Bools, Floats, Ints
 from citytraffic.model.checks import InputError, check_number
 from citytraffic.model.diagrams import lane_capacity_vph
 from citytraffic.model.network import Network
-from citytraffic.model.scenario import Closure, Scenario
+from citytraffic.model.scenario import Closure, Scenario, takes_scenario
 from citytraffic.model.streets import arc_ends, find_arcs
 from citytraffic.model.times import Time
 from citytraffic.study.periods import Period
@@ -24,6 +24,7 @@ logger = logging.getLogger("citytraffic")
 _DRAW_M = 500.0
 
 
+@takes_scenario
 def close_road(
     scenario: Scenario,
     road: str | Sequence[str],
@@ -71,6 +72,7 @@ def close_road(
     return _with_drivers(scenario, after, _marked(network, rows), period, reroute, sentence)
 
 
+@takes_scenario
 def set_speed(
     scenario: Scenario,
     road: str | Sequence[str],
@@ -102,6 +104,7 @@ def set_speed(
     return _with_drivers(scenario, after, marked | _near(network, faster), Period(), reroute, sentence)
 
 
+@takes_scenario
 def scale_demand(scenario: Scenario, factor: float) -> Scenario:
     """Multiply every inflow by a factor. Drivers keep their routes."""
     return replace(scenario, demand=scenario.demand.scaled(factor))

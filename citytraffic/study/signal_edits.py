@@ -9,13 +9,14 @@ import numpy as np
 from citytraffic.estimate.timing import Timer
 from citytraffic.model.arrays import total_by
 from citytraffic.model.checks import InputError
-from citytraffic.model.scenario import Scenario
+from citytraffic.model.scenario import Scenario, takes_scenario
 from citytraffic.osm.priority import MAJOR_FAR_SIDE, MINOR_FAR_SIDE, MINOR_KERB_SIDE, MINOR_THROUGH, PERMITTED
 from citytraffic.study.places import Where, find_junction, find_signal
 
 _GAP_COLUMNS = ["critical_gap_s", "follow_up_s"]
 
 
+@takes_scenario
 def add_signal(scenario: Scenario, where: Where) -> Scenario:
     """Put lights on a junction, timed by Webster's method for its traffic. `set_timing` can change them.
 
@@ -53,6 +54,7 @@ def add_signal(scenario: Scenario, where: Where) -> Scenario:
     return replace(scenario, network=network, signals=(*scenario.signals, *plans))
 
 
+@takes_scenario
 def remove_signal(scenario: Scenario, where: Where) -> Scenario:
     """Take a controller's lights down. The minor road then gives way, as at a two-way stop.
 

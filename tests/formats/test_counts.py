@@ -3,6 +3,7 @@ import datetime as dt
 import openpyxl
 import pytest
 
+from citytraffic.estimate.periods import by_period, choose_window
 from citytraffic.formats.counts import read_counts
 from citytraffic.formats.times import time_span
 from citytraffic.model.checks import InputError
@@ -159,3 +160,48 @@ def test_named_peaks_are_kept_apart(tmp_path, caplog, text):
 def test_a_column_that_looks_like_counts_is_not_passed_over_in_silence(tmp_path, caplog):
     assert flows(read(tmp_path, "id,NBL,NBTR\n1,5,6\n")) == {"NBL": 5}
     assert "row 1, column C: the column 'NBTR' is not read" in caplog.text
+
+
+@pytest.mark.parametrize("derived", ["% Heavy", "PCU", "Percent lights", "PHF"])
+def test_figures_that_are_worked_out_from_the_classes_are_not_added(tmp_path, derived):
+    assert flows(read(tmp_path, f"id,class,NBT\n1,Lights,30\n1,Heavy,10\n1,{derived},25\n")) == {"NBT": 40}
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        ("id,class,NBT\n1,Cars,30\n1,Tractors,10\n", "'Tractors' is read as motor vehicles"),
+        ("id,NBL,NTB,NBR\n1,4,40,6\n", "'NTB' is not read"),
+        ("id,NLB,NBT\n1,4,40\n", "'NLB' is not read"),
+        ("id,movement,cars,tractors\n1,NBT,40,6\n", "'tractors' is not read"),
+        ("Incrocio,NBL,NBT\nA & B,4,40\n", "'Incrocio' is not read"),
+    ],
+)
+def test_what_is_not_understood_is_named(tmp_path, caplog, text, named):
+    read(tmp_path, text)
+    assert named in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("times", "hours"),
+    [
+        ("12:30 12:45 1:00 1:15", [12.5, 12.75, 13, 13.25]),
+        ("12:30-12:45 12:45-1:00 1:00-1:15", [12.5, 12.75, 13]),
+        ("7:00 7:15 4:30 4:45", [7, 7.25, 16.5, 16.75]),
+        ("6:15 6:30 6:45 6:00", [6.25, 6.5, 6.75, 6]),
+        ("7:00 6:00 5:00 4:00", [7, 6, 5, 4]),
+    ],
+)
+def test_a_twelve_hour_clock_is_read_by_the_order_of_the_rows(tmp_path, times, hours):
+    table = read(tmp_path, "id,time,NBT\n" + "".join(f"1,{time},10\n" for time in times.split())).table
+    assert (table["start_s"] / 3600).tolist() == hours
+    assert (table["end_s"] - table["start_s"]).nunique() == 1
+
+
+def test_a_missing_interval_does_not_hide_the_peak_hour(tmp_path):
+    rows = [f"1,07:{minute:02},20" for minute in range(0, 60, 15)]
+    rows += ["1,17:00,100", "1,17:15,*", "1,17:30,100", "1,17:45,100"]
+    table = read(tmp_path, "\n".join(["id,time,NBT", *rows])).table.assign(count=0)
+    window = choose_window(table, None, None)
+    assert "the peak hour 17:00-18:00" in window.description
+    assert by_period(window, 1).ravel().tolist() == [400] * 4

@@ -56,7 +56,7 @@ def test_trips_to_a_street_that_is_cut_off_end_nearby(known, caplog):
     leaving = steady(closed) * closed.demand.exit_share[0]
     assert steady(closed)[["AB", "BC", "CD"]].tolist() == pytest.approx([630, 0, 0])
     assert leaving[["RD", "DE"]].tolist() == pytest.approx([30, 600])
-    assert "30 trips an hour are cut off" in caplog.text
+    assert "30 starts and ends of trips an hour are cut off" in caplog.text
     assert closed.demand.inflow_vph.sum() == pytest.approx(730)
 
 

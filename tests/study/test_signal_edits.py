@@ -39,7 +39,7 @@ def test_find_a_signal(where):
     ("where", "message"),
     [
         ("Main Street", "has 3 signals, such as 'cB' at"),
-        ("First Avenue & Third Avenue", "do not meet"),
+        ("First Avenue & Third Avenue", "share no junction"),
         ("Mian Street & First Avenue", "Did you mean 'Main Street'"),
         ("cZ", "No signal has the id 'cZ'"),
         ((0, 0), "'First Avenue & Main Street', is 600 m away"),
