@@ -136,11 +136,16 @@ class Programs:
             if joining.text("wautID") not in self._timetables:
                 raise joining.error(f"there is no WAUT {joining.text('wautID')!r}")
             place = self._timetables[joining.text("wautID")]
-            names = {0.0: place.text("startProg")}
-            for switch in place.all("wautSwitch"):
-                names[place.seconds("refTime", 0.0) + switch.seconds("time")] = switch.text("to")
-            if place.all("wautSwitch") and names[0.0] == place.all("wautSwitch")[0].text("to"):
-                names = {start_s: name for start_s, name in names.items() if start_s or len(names) == 1}
+            if place.seconds("period", 0.0):
+                raise place.error("a timetable that repeats is not read. List each switch, without a period")
+            zero_s, switches = place.seconds("refTime", 0.0), place.all("wautSwitch")
+            names = {zero_s + switch.seconds("time"): switch.text("to") for switch in switches}
+            # The earliest plan also holds before its start.
+            if not names or names[min(names)] != place.text("startProg"):
+                names.setdefault(0.0, place.text("startProg"))
+        for (shifted, name), element in self._offsets.items():
+            if shifted == signal and name not in own:
+                raise element.error(f"the signal has no program {name!r} to shift")
         for name in names.values():
             if name == "off":
                 raise place.error(f"signal {signal!r} can be off only all day, and when the .net.xml is read")

@@ -52,6 +52,14 @@ def test_the_last_program_runs_and_an_offset_alone_shifts_it(net):
     assert (plan.cycle_s, plan.offset_s) == (90, 12)
 
 
+def test_a_timetable_switches_programs(net):
+    programs = program((20, NORTH), (30, EAST), name="a") + program((10, NORTH), (15, EAST), name="b")
+    switches = '<wautSwitch time="0" to="a"/><wautSwitch time="900" to="b"/>'
+    timetable = f'<WAUT id="w" startProg="a">{switches}</WAUT><wautJunction wautID="w" junctionID="c"/>'
+    plans = with_programs(net, programs + timetable).signals
+    assert [(plan.start_s, plan.cycle_s) for plan in plans] == [(0, 50), (900, 25)]
+
+
 def test_amber_and_all_red_are_clearances(net):
     phases = (30, NORTH), (3, "GyyrrrGyyrrr"), (2, "GrrrrrGrrrrr"), (30, "GrrGGgGrrGGg"), (3, "Grryyyyrryyy")
     (plan,) = with_programs(net, program(*phases, (9, "r" * 12))).signals
@@ -134,6 +142,7 @@ def test_delay_at_an_imported_signal_is_the_uniform_delay(net):
         (program((30, "X" * 12)), "'X', which is no signal colour"),
         (program((0, NORTH)), "duration must be a time"),
         (program(), "no phases"),
+        (program(more='offset="5"'), "no program 'p' to shift"),
         (program((30, NORTH), more='type="NEMA"'), "NEMA"),
         ('<wautJunction wautID="w" junctionID="c"/>', "no WAUT 'w'"),
     ],
