@@ -21,6 +21,8 @@ _MARGIN = 1.06
 #: A trial warms up, and then compares two windows of this many minutes.
 _WARM_UP_MIN, _WINDOW_MIN = 6, 12
 _TRIALS = 10
+#: The least and the most of its traffic that an overloaded arc keeps after a trial.
+_HARSH, _MILD = 0.7, 0.9
 _LONG_WAIT_S = 60
 #: Less growth than this from one window to the next is the ripple of signal cycles.
 _RIPPLE_VEHICLES, _RIPPLE_PART = 1.5, 0.05
@@ -44,6 +46,8 @@ def settled(scenario: Scenario, simulate: Callable[..., Result]) -> Scenario:
             network, paths, taken, filled=demand.filled, description=demand.description
         )
         scenario = replace(scenario, demand=thinned)
+        if keep.min() >= _MILD:  # every excess was within the margin, and has been cut by twice as much
+            break
     return scenario
 
 
@@ -76,4 +80,6 @@ def _relief(result: Result) -> Floats:
     # Neighbours with different cycles drift in and out of step, which looks like growth where queues clear.
     delay_s = 3600 * (after / served - cells.count * cells.size_m / 1000 / network.diagram.speed_kmh)
     overloaded = (full > 1.2) | (delay_s > _LONG_WAIT_S) | (result.totals.arc_waiting > _RIPPLE_VEHICLES)
-    return np.where(overloaded & (excess > 0), np.clip(0.95 * ratio(served, served + excess), 0.7, 0.9), 1.0)
+    return np.where(
+        overloaded & (excess > 0), np.clip(0.95 * ratio(served, served + excess), _HARSH, _MILD), 1.0
+    )

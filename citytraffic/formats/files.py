@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import pandas as pd
 
 from citytraffic.model.checks import InputError
 
+_FORMULA, _NEGATIVE_ID = re.compile(r"\s*[=+\-@]|[\t\r]"), re.compile(r"-[\w#.>\- ]*")
 _ID_COLUMNS = {"arc", "from_arc", "to_arc", "movement", "movements", "yielding", "osm_ways", "osm_nodes"}
 _ID_COLUMNS |= {"junction", "from_junction", "to_junction", "controller"}
 
@@ -52,12 +54,10 @@ def staged_file(path: str | os.PathLike[str]) -> Iterator[Path]:
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write UTF-8 CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     guarded = {}
-    for name, column in table.items():
-        if column.dtype == object or pd.api.types.is_string_dtype(column):
-            text = column.astype("str")
-            risky = text.str.match(r"\s*[=+\-@]|[\t\r]")
-            if name in _ID_COLUMNS:  # JOSM's and SUMO's ids may start with a minus, and must still match
-                risky &= ~text.str.fullmatch(r"-[\w#.>\- ]*")
-            if risky.any():
-                guarded[str(name)] = text.mask(risky, "'" + text)
+    for name, column in table.select_dtypes(["object", "str"]).items():
+        risky = [text for text in column.unique().tolist() if isinstance(text, str) and _FORMULA.match(text)]
+        if name in _ID_COLUMNS:  # JOSM's and SUMO's ids may start with a minus, and must still match
+            risky = [text for text in risky if not _NEGATIVE_ID.fullmatch(text)]
+        if risky:
+            guarded[str(name)] = column.mask(column.isin(risky), "'" + column.astype("str"))
     table.assign(**guarded).to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
