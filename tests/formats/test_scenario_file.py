@@ -1,6 +1,7 @@
 import json
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -54,3 +55,24 @@ def test_formulas_stay_text_and_ids_stay_ids(tmp_path):
     table = pd.read_csv(tmp_path / "a.csv")
     assert table["name"].tolist() == ["'" + name for name in names[:-1]] + names[-1:]
     assert table.iloc[0, 1:].tolist() == ["-5 -6", "'=a", -1.5]
+
+
+def test_files_of_format_version_1_still_open_whole():
+    """The stored files are never remade. They hold one crossroads, with the counts and edits below."""
+    stored = Path(__file__).parent / "stored"
+    case = ct.load(stored / "scenario-v1.zip")
+    assert (case.start_s, case.duration_s, case.cell_size_m) == (7 * 3600, 1800, 25)
+    assert case.closures == (Closure("w12_0", 25_500, 25_800, 1),)
+    assert case.initial_vpkm == {"w13_0": 20}
+    assert "Töölö Road" in set(case.network.arcs["name"])
+    assert case.demand.paths.movement_flow(case.network).any()
+    timings = [
+        (plan.start_s, plan.offset_s, [phase.duration_s for phase in plan.phases if phase.kind == "green"])
+        for plan in case.signals
+    ]
+    assert timings == [(0, 7, [8, 31, 19]), (7.25 * 3600, 9, [9, 41, 29])]
+    assert ct.load(stored / "scenario-v1.zip", signals=stored / "signals-v1.csv").signals == case.signals
+    fit = ct.simulate(case).fit.set_index("movement")
+    counted = {"n1_NBL": 50, "n1_NBT": 500, "n1_EBT": 220}
+    assert fit["counted_vph"].to_dict() == pytest.approx(counted)
+    assert fit["simulated_vph"].to_dict() == pytest.approx(counted, rel=0.05)
