@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-import os
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +16,7 @@ import numpy as np
 from citytraffic.estimate.coordination import signal_links, with_offsets
 from citytraffic.model.arrays import Bools, total_by
 from citytraffic.model.checks import MAX_DURATION_S, InputError, check_duration, check_number
+from citytraffic.model.machine import cores
 from citytraffic.model.scenario import Scenario
 from citytraffic.model.signals import SignalPlan, plans_at
 from citytraffic.solver.run import simulate
@@ -83,8 +83,7 @@ def optimize(
         )
     else:
         deadline = began + DEFAULT_TIME_LIMIT_S if evaluations is None else math.inf
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = cores if workers is None else int(check_number("The number of workers", workers, 1, 1024))
+    workers = cores() if workers is None else int(check_number("The number of workers", workers, 1, 1024))
     seed = int(check_number("The seed", seed, 0, 2**53))
 
     logger.info("Searching for better timings")

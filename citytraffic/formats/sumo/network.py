@@ -16,10 +16,10 @@ from citytraffic.formats.sumo.net_file import Connection, Edge, NetFile, positio
 from citytraffic.model.arrays import Floats
 from citytraffic.model.checks import InputError
 from citytraffic.model.network import REPORT_COLUMNS, Network
+from citytraffic.model.plane import METRES_PER_DEGREE
 
 _TURNS = {"l": "left", "L": "left", "r": "right", "R": "right", "t": "uturn", "T": "uturn"}
 _MINOR_STATES = "m=swZ"
-_METRES_PER_DEGREE = 111_320
 _SHORTEST_M, _SLOWEST_MS = 0.1, 0.5
 #: Siegloch's follow-up time and critical gap, fitted to SUMO's default driver at a lone junction.
 _FOLLOW_UP_S, _STOP_FOLLOW_UP_S, _MERGING_GAP_S, _SAFETY_S = 2.5, 4.0, 8.5, 2.3
@@ -221,7 +221,7 @@ def _projection(net: NetFile) -> tuple[Callable[[Floats], Floats], bool]:
     """From the network's metres to lon/lat, and whether those are real."""
     location = net.location
     if location is None or location.text("projParameter", "!") in ("!", "-", ".", ""):
-        return lambda points: points / _METRES_PER_DEGREE, False
+        return lambda points: points / METRES_PER_DEGREE, False
     import pyproj
 
     shift = [to_number(part) for part in location.text("netOffset", "0,0").split(",")[:2]]
