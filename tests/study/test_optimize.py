@@ -162,8 +162,5 @@ def test_sumo_confirms_the_gain_on_a_grid(tmp_path):
     assert_confirmed(case, 400, tmp_path / "signals.add.xml")
 
 
-def test_sumo_confirms_the_gain_on_twenty_minutes_of_bologna(data, tmp_path):
-    case, routes = bologna(data), tmp_path / "short.rou.xml"
-    text = case.routes.read_text()
-    routes.write_text(text[: text.rindex("<vehicle", 0, text.index('depart="1200"'))] + "</routes>")
-    assert_confirmed(case._replace(routes=routes), 1200, tmp_path / "signals.add.xml")
+def test_sumo_confirms_the_gain_on_bologna(data, tmp_path):
+    assert_confirmed(bologna(data), 1500, tmp_path / "signals.add.xml")
