@@ -15,6 +15,7 @@ from citytraffic.model.checks import InputError
 from citytraffic.model.comparison import Comparison
 from citytraffic.model.result import Result
 from citytraffic.model.scenario import Scenario
+from citytraffic.model.signals import PlanError
 
 logger = logging.getLogger("citytraffic")
 
@@ -112,4 +113,7 @@ def _write_comparison(comparison: Comparison, folder: Path) -> None:
 
 def _write_programs(scenario: Scenario, folder: Path) -> None:
     if "sumo" in scenario.network.meta:
-        _write_scenario(scenario, folder / "signals.add.xml")
+        try:
+            _write_scenario(scenario, folder / "signals.add.xml")
+        except PlanError as error:  # such as an added signal; the run's other files are still good
+            logger.warning("signals.add.xml is not written. %s", error)

@@ -252,3 +252,12 @@ def test_cells_that_stretch_the_city_get_a_warning(run, caplog):
 def test_an_edit_of_a_result_is_refused():
     with pytest.raises(ct.InputError, match="scale_demand takes a Scenario"):
         ct.edit.scale_demand(ct.simulate(ct.build({"road": 100}), 10), 2)
+
+
+def test_a_signal_that_sumo_lacks_does_not_lose_the_run(data, tmp_path, caplog):
+    city = ct.load(data / "bologna/bologna.net.xml")
+    turns = city.network.movements
+    junction = turns["junction"][turns["controller"] == ""].value_counts().index[0]
+    ct.save(ct.simulate(ct.edit.add_signal(city, junction), 60), tmp_path, map=False)
+    assert "signals.add.xml is not written" in caplog.text
+    assert {"summary.json", "signals.add.xml"} & contents(tmp_path).keys() == {"summary.json"}

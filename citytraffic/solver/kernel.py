@@ -285,6 +285,7 @@ def advance(
     gaps: Gaps,
     sharing: Sharing,
     lights: Lights,
+    strip_lights: Ints,
     scratch: Floats,
     edges: Edges,
     shift: Shift,
@@ -293,8 +294,7 @@ def advance(
     blocks = range(wiring.strip_blocks[shift.low], wiring.strip_blocks[shift.high])
     tiny, parabolic = scratch.dtype.type(run.tiny), run.parabolic
     flux, gathered = scratch[shift.low, 0], scratch[shift.low, 1]
-    controllers, strips = len(lights.offset_s), len(scratch)
-    own_lights = controllers * shift.low // strips, controllers * shift.high // strips
+    own_lights = strip_lights[shift.low], strip_lights[shift.high]
 
     for block in blocks:
         at = slice(wiring.block_segments[block], wiring.block_segments[block + 1])

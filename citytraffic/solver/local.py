@@ -72,7 +72,7 @@ class LocalStepper:
         self._gaps.capacity[:] = self._links.capacity[self._gaps.link]
         kernel.accept_gaps(self._gaps, self._links, 0, self._strips)
         state = self._layout.wiring, *self._diagrams, self._cells, self._roads, self._links
-        rules = self._gaps, self._sharing, self._lights
+        rules = self._gaps, self._sharing, self._lights, self._strip_lights
         advance: Any = kernel.advance
         self._advance = partial(advance, self._run, *state, *rules, self._scratch)
 
@@ -197,7 +197,11 @@ class LocalStepper:
     def _set_plans(self, plans: tuple[SignalPlan, ...]) -> None:
         network, wiring, dt = self._scenario.network, self._layout.wiring, self._clock.dt
         place = self._layout.link_place[: len(network.movements)]
-        lights = Lights.of(network, plans)
+        # Each thread switches the lights of its own strip, so that their values stay in its cache.
+        heads = [network.lit_row[min(network.controlled[plan.controller])] for plan in plans]
+        strip = np.searchsorted(wiring.block_links[wiring.strip_blocks], place[heads], "right") - 1
+        self._strip_lights = offsets(np.bincount(strip, minlength=self._strips))
+        lights = Lights.of(network, [plans[k] for k in np.argsort(strip, kind="stable")])
         self._lights = lights._replace(target=place[lights.target])
         self._links.protected[place], self._links.permitted[place] = unlit_greens(network)
 
