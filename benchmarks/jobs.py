@@ -15,12 +15,12 @@ HOUR = 3600
 
 
 def stepping(file: str, threads: str = "1", scale: str = "1") -> Any:
-    """The best of three warm calls of `simulate`."""
+    """The best of five warm calls of `simulate`."""
     import citytraffic as ct
 
     scenario = ct.load(file, demand_scale=float(scale))
     ct.simulate(scenario, 60)
-    runs = (ct.simulate(scenario, HOUR, threads=int(threads)) for _ in range(3))
+    runs = (ct.simulate(scenario, HOUR, threads=int(threads)) for _ in range(5))
     return min(runs, key=lambda run: run.simulate_seconds).summary
 
 
@@ -139,12 +139,17 @@ def keep_trips(folder: str, count: str) -> Any:
     return len(trips)
 
 
-def uxsim(folder: str) -> Any:
+def uxsim(folder: str, threads: str) -> Any:
     """UXsim's C++ engine with its log off and its routes chosen once, as for the others."""
     from uxsim import World
 
     given = json.loads(Path(folder, "uxsim.json").read_text())
-    quiet = {"print_mode": 0, "save_mode": 0, "vehicle_logging_timestep_interval": -1}
+    quiet = {
+        "print_mode": 0,
+        "save_mode": 0,
+        "threads": int(threads),
+        "vehicle_logging_timestep_interval": -1,
+    }
     world = World(cpp=True, tmax=HOUR, deltan=5, random_seed=0, duo_update_time=2 * HOUR, **quiet)
     for name, signal in given["nodes"]:
         world.addNode(name, 0, 0, signal=signal)

@@ -74,13 +74,17 @@ def run_sumo(folder: Path, set_up: list[Measure], *options: str) -> Row:
 
 def one_round(source: Path, folder: Path, scale: float, microscopic: bool) -> dict[str, Row]:
     whole = measure(*RUN, source, "--out", folder / "again", "--demand-scale", scale)
-    warm = job("stepping", folder / "ours/scenario.zip", 1, scale).figures
-    rows = {"citytraffic": Row(warm["simulate_seconds"], whole.seconds, whole.megabytes, warm["vehicle_km"])}
+    rows = {}
+    for name, threads in ("citytraffic", 2), ("citytraffic, stepping on one thread", 1):
+        warm = job("stepping", folder / "ours/scenario.zip", threads, scale).figures
+        rows[name] = Row(warm["simulate_seconds"], whole.seconds, whole.megabytes, warm["vehicle_km"])
     set_up = [convert(source, folder), route(folder, "trips.xml", "routes.xml")]
     rows["SUMO mesoscopic"] = run_sumo(folder, set_up, "--mesosim", "--meso-junction-control")
     if microscopic:
         rows["SUMO microscopic"] = run_sumo(folder, set_up, "--ignore-junction-blocker", "10")
-    run = job("uxsim", folder)
+    run = min(
+        (job("uxsim", folder, threads) for threads in (1, 2)), key=lambda x: x.figures["simulate_seconds"]
+    )
     rows["UXsim C++"] = Row(
         run.figures["simulate_seconds"], run.seconds, run.megabytes, run.figures["vehicle_km"]
     )

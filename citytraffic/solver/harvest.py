@@ -43,16 +43,14 @@ def harvest(
         ledger.passed[ledger.link_segment[link]] += links.out[link]
 
     for segment in range(len(ledger.arc)):
-        out, delay_s = ledger.passed[segment], 0.0
+        out, delay_s, per_jam = ledger.passed[segment], 0.0, 1 / ledger.jam[segment]
         first, last = int(wiring.first_cell[segment]), int(wiring.first_cell[segment + 1]) - 1
         for cell in range(last, first - 1, -1):
             home, now = ledger.first_cell[segment] + cell - first, cells.vehicles[cell]
             vehicle_s = cells.vehicle_steps[cell] * dt
             tally.cell_vehicle_s[home] += vehicle_s
             tally.cell_out[home] += max(out, 0.0)
-            tally.cell_peak[home] = max(
-                tally.cell_peak[home], max(cells.peak[cell], now) / ledger.jam[segment]
-            )
+            tally.cell_peak[home] = max(tally.cell_peak[home], max(cells.peak[cell], now) * per_jam)
             if cell < last:
                 delay_s += vehicle_s - out * ledger.free_s[segment]
             out += now - ledger.before[cell]

@@ -46,6 +46,7 @@ class LocalStepper:
         self._scratch = np.zeros((threads, 2, max(int(widest), len(self._starts.arcs)) + 64), dtype)
         self._conditions: Conditions | None = None
         self._held: Floats = np.zeros(segments.trunks)
+        self._no_edges = kernel.Edges(*(np.zeros(0, np.int64), np.zeros((0, 0), dtype)) * 2)
         self._fill()
         self._tally = Tally.zeros(scenario)
         state = self._cells, self._roads, self._links
@@ -78,28 +79,16 @@ class LocalStepper:
 
     def advance(self, first: int, last: int) -> Tally:
         """Take some steps."""
-        assert self._conditions is not None
-        dt, place, times = (
-            self._clock.dt,
-            self._layout.segment_place,
-            self._clock.time_s(np.arange(first, last)),
-        )
-        offered = self._starts.flow_vph(times) * (self._conditions.open_share[self._starts.arcs] > 0)
-        edges = kernel.Edges(
-            place[self._starts.arcs],
-            self._real(offered * dt / 3600),
-            place[self._ends.arcs],
-            self._real(self._ends.flow_vph(times) * dt / 3600),
-        )
+        edges = self._edges(first, last) if self._scenario.boundaries else self._no_edges
         self._crew.run(partial(self._advance, edges), first, last)
-
         self._roads.waiting[edges.start_segment] = self._roads.waiting_steps[edges.start_segment] = 0
-        tally = self._tally
         self._harvest()
-        steps = last - first
-        tally.arc_waiting_s[:] += (self._held + self._held_rate * (steps + 1) / 2) * steps * dt
-        self._held += self._held_rate * steps
-        return tally
+        if self._scenario.closures:
+            steps = last - first
+            held = self._held + self._held_rate * (steps + 1) / 2
+            self._tally.arc_waiting_s[:] += held * steps * self._clock.dt
+            self._held += self._held_rate * steps
+        return self._tally
 
     def checkpoint(self) -> Callable[[Floats, Floats], None]:
         """A function that comes back to this state, with other offsets and [plan, phase] durations."""
@@ -122,6 +111,18 @@ class LocalStepper:
     def waiting(self) -> Floats:
         """The vehicles that wait to enter each arc now."""
         return self._roads.waiting[self._layout.segment_place[: self._segments.trunks]] + self._held
+
+    def _edges(self, first: int, last: int) -> kernel.Edges:
+        assert self._conditions is not None
+        hours, place = self._clock.dt / 3600, self._layout.segment_place
+        times = self._clock.time_s(np.arange(first, last))
+        offered = self._starts.flow_vph(times) * (self._conditions.open_share[self._starts.arcs] > 0)
+        return kernel.Edges(
+            place[self._starts.arcs],
+            self._real(offered * hours),
+            place[self._ends.arcs],
+            self._real(self._ends.flow_vph(times) * hours),
+        )
 
     def _real(self, values: ArrayLike) -> Floats:
         return np.array(values, self._dtype, order="C")

@@ -57,15 +57,22 @@ class Recorder:
     def _close(self, tally: Tally) -> None:
         frames, k = self._frames, self._frame
         seconds = frames.edges_s[k + 1] - frames.edges_s[k]
-        np.multiply(tally.cell_vehicle_s, 1000 / self._scenario.cell_size_m / seconds, frames.density_vpkm[k])
-        np.multiply(tally.cell_out, 3600 / seconds, frames.flow_vph[k])
-        np.multiply(tally.movement_out, 3600 / seconds, frames.movement_vph[k])
+        _scale(tally.cell_vehicle_s, 1000 / self._scenario.cell_size_m / seconds, frames.density_vpkm[k])
+        _scale(tally.cell_out, 3600 / seconds, frames.flow_vph[k])
+        _scale(tally.movement_out, 3600 / seconds, frames.movement_vph[k])
         frames.queue_m[k] = self._queue_m(tally)
 
     def _queue_m(self, tally: Tally) -> Floats:
         cells, queue = self._scenario.cells, np.zeros(len(self._critical))
         queued_cells(tally.cell_peak, cells.first, cells.count, self._critical, queue)
         return queue * cells.size_m
+
+
+@compiled
+def _scale(values: Floats, factor: float, out: Floats) -> None:
+    """numpy's `multiply` is several times slower when it also changes the precision."""
+    for k in range(len(values)):
+        out[k] = values[k] * factor
 
 
 @compiled
