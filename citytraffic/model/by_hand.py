@@ -121,7 +121,7 @@ def build(
     places, table["geometry"] = sketch(table, _named("positions", positions), unit.length_m)
     movements, plans = _movement_table(nodes, signals)
     places["control"] = np.where(places.index.isin([plan.controller for plan in plans]), "signal", "none")
-    meta = {"title": str(title), "georeferenced": False}
+    meta = {"title": str(title), "georeferenced": False, "units": units}
     network = Network(
         table, movements.drop(columns="share"), places, diagram_kind=diagram or unit.diagram, meta=meta
     )

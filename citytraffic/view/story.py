@@ -27,7 +27,7 @@ def run_story(result: Result, layout: Layout) -> dict[str, Any]:
     jam = jam_per_lane(scenario)
     lost = delay_by_junction(result)
     worst = [{"junction": int(row), "value": f"{figure(lost[row])} h"} for row in leaders(lost, _LISTED)]
-    return {
+    story = {
         "subtitle": f"{span(result.duration_s)} simulated",
         "demand": demand_note(scenario),
         "figures": [
@@ -55,6 +55,27 @@ def run_story(result: Result, layout: Layout) -> dict[str, Any]:
             *gridlock_layer(result, layout),
             *_fit_layer(result, layout),
             *report_layer(scenario, layout),
+        ],
+    }
+    return story | _without_units(result, story) if scenario.network.meta.get("units") == "paper" else story
+
+
+def _without_units(result: Result, story: dict[str, Any]) -> dict[str, Any]:
+    """The paper's unit of speed is stored as 3600 km/h, which must not show."""
+    summary, measures = result.summary, result.arc_measures
+    density, speed, *_ = story["measures"]
+    return {
+        "subtitle": f"Up to t = {result.duration_s:g}, in the paper's units",
+        "figures": [
+            {"value": figure(summary["mean_speed_kmh"] / 3600), "unit": "", "label": "mean speed"},
+            {"value": figure(summary["vehicles_exited"]), "unit": "", "label": "vehicles out"},
+            {"value": figure(summary["max_occupancy"]), "unit": "", "label": "peak density"},
+        ],
+        "lists": [],
+        "measures": [density | {"unit": "ρ"}, speed],
+        "columns": [
+            column("Mean flux", "", measures["flow_vph"] / 3600),
+            column("Mean speed", "", measures["mean_speed_kmh"] / 3600),
         ],
     }
 
