@@ -12,7 +12,6 @@ import numpy as np
 
 from citytraffic.model.scenario import Scenario
 from citytraffic.solver.clock import Clock
-from citytraffic.solver.compiled import compiled, inner
 from citytraffic.solver.linear_program import LinearProgram, solve
 from citytraffic.solver.roadway import (
     TINY,
@@ -27,6 +26,7 @@ from citytraffic.solver.roadway import (
 from citytraffic.solver.rules import Outlets, Rules
 from citytraffic.solver.segments import EXIT, Segments
 from citytraffic.util.arrays import Floats, Ints, offsets, rank_in_group
+from citytraffic.util.compiled import compiled, inner
 
 #: A smaller share of a cell is a remnant of earlier preferences, and must not block the road.
 _TRACE = 1e-12

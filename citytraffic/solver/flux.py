@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from citytraffic.solver.compiled import inner
 from citytraffic.util.arrays import Floats
+from citytraffic.util.compiled import inner
 
 
 class Diagrams(NamedTuple):

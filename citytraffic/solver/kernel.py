@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from numpy import uint32
 
-from citytraffic.solver.compiled import compiled, inner
 from citytraffic.solver.controllers.detection import read_queues
 from citytraffic.solver.controllers.run import run_controllers
 from citytraffic.solver.flux import Diagrams, demand, end_demand, still_moving, supply
@@ -20,6 +19,7 @@ from citytraffic.solver.lights import switch_lights
 from citytraffic.solver.rules import Ends, Outlets, Rules, accept_gaps, look_ahead, outlet_flux
 from citytraffic.solver.threads import Shift, meet
 from citytraffic.util.arrays import Floats, Ints
+from citytraffic.util.compiled import compiled, inner
 
 
 class CellState(NamedTuple):

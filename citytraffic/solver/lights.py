@@ -11,8 +11,8 @@ import numpy as np
 from citytraffic.capacity.phase_lights import phase_lights
 from citytraffic.model.network import Network
 from citytraffic.model.signals import SignalPlan
-from citytraffic.solver.compiled import compiled
 from citytraffic.util.arrays import Floats, Ints, offsets
+from citytraffic.util.compiled import compiled
 
 
 class Lights(NamedTuple):

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from citytraffic.solver.compiled import compiled, inner
 from citytraffic.util.arrays import Floats, Ints
+from citytraffic.util.compiled import compiled, inner
 
 _ZERO = 1e-11
 #: Bland's rule ends both searches. This only guards against rounding, and every point visited is admissible.

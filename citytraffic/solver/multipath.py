@@ -21,7 +21,6 @@ from citytraffic.routing.paths import (
     paths_of,
 )
 from citytraffic.solver.clock import Clock
-from citytraffic.solver.compiled import compiled, inner
 from citytraffic.solver.roadway import (
     TINY,
     Boundaries,
@@ -37,6 +36,7 @@ from citytraffic.solver.segments import EXIT, Segments
 from citytraffic.solver.stepper import Conditions
 from citytraffic.util.arrays import Floats, Ints, offsets, ratio, total_by
 from citytraffic.util.checks import InputError
+from citytraffic.util.compiled import compiled, inner
 
 #: With more values than this in the paths' history, only their final densities are kept.
 _HISTORY_VALUES = 10_000_000

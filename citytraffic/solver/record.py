@@ -10,9 +10,9 @@ from numpy.typing import DTypeLike
 from citytraffic.model.scenario import Scenario
 from citytraffic.results.records import GRIDLOCK_WINDOW_S, Frames, Totals
 from citytraffic.solver.clock import Clock
-from citytraffic.solver.compiled import compiled
 from citytraffic.solver.stepper import Stepper, Tally
 from citytraffic.util.arrays import Floats, Ints, total_by
+from citytraffic.util.compiled import compiled
 
 
 class Listener(Protocol):

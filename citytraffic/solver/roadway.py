@@ -13,7 +13,6 @@ from numpy.typing import DTypeLike
 
 from citytraffic.results.served import Served
 from citytraffic.solver.clock import Clock
-from citytraffic.solver.compiled import inner
 from citytraffic.solver.controllers.detection import read_queues
 from citytraffic.solver.controllers.run import run_controllers
 from citytraffic.solver.flux import Diagrams, demand, end_demand, still_moving, supply
@@ -25,6 +24,7 @@ from citytraffic.solver.rules import Ends, Outlets, Rules, accept_gaps, look_ahe
 from citytraffic.solver.segments import EXIT, Segments
 from citytraffic.solver.stepper import Conditions, Tally
 from citytraffic.util.arrays import Bools, Floats, Ints, offsets, total_by
+from citytraffic.util.compiled import inner
 
 #: Less than this is flushed to zero, since denormal numbers slow the loops.
 TINY = 1e-30

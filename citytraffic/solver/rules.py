@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from numpy import uint32
 
-from citytraffic.solver.compiled import compiled, inner
 from citytraffic.solver.controllers.records import Machines
 from citytraffic.solver.flux import Diagrams, demand, end_demand, supply
 from citytraffic.solver.lights import Lights
 from citytraffic.util.arrays import Floats, Ints
+from citytraffic.util.compiled import compiled, inner
 
 #: A green fraction above this is a whole step, but for rounding.
 WHOLE_STEP = 0.999

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from citytraffic.solver.compiled import compiled
 from citytraffic.solver.kernel import CellState, Outlets, Roads
 from citytraffic.solver.layout import Wiring
 from citytraffic.solver.stepper import Tally
 from citytraffic.util.arrays import Floats, Ints
+from citytraffic.util.compiled import compiled
 
 
 class Bookkeeping(NamedTuple):

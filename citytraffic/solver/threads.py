@@ -13,8 +13,8 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 
-from citytraffic.solver.compiled import inner
 from citytraffic.util.arrays import Ints
+from citytraffic.util.compiled import inner
 
 _intrinsic: Any = extending.intrinsic  # its annotations count the typing context as an argument
 _TRIAL_STEPS = 8

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from citytraffic.solver.compiled import inner
 from citytraffic.solver.controllers.records import INSTANT_S, MAX_RECALL, NEVER, Machines, Record, Records
 from citytraffic.solver.controllers.switching import begin_green, cross_barrier, end_green, skip
+from citytraffic.util.compiled import inner
 
 
 @inner

@@ -6,8 +6,8 @@ import math
 
 from numpy import uint64
 
-from citytraffic.solver.compiled import inner
 from citytraffic.solver.controllers.records import Record
+from citytraffic.util.compiled import inner
 
 
 @inner

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from citytraffic.solver.compiled import inner
 from citytraffic.solver.controllers.chance import exponential
 from citytraffic.solver.controllers.records import (
     DELAY_BASED,
@@ -14,6 +13,7 @@ from citytraffic.solver.controllers.records import (
     Record,
 )
 from citytraffic.solver.rules import Ends, Outlets
+from citytraffic.util.compiled import inner
 
 #: All assumed. A cell whose demand passes `queue_demand` of its capacity is part of a queue, and at `full` of
 #: its jam density the queue goes on behind it. A skipped group's trace of fluid has `trace_s` to leave.

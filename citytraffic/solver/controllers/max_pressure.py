@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from citytraffic.solver.compiled import inner
 from citytraffic.solver.controllers.actuated import rest
 from citytraffic.solver.controllers.records import INSTANT_S, NEVER, Constants, Machines, Record, Records
 from citytraffic.solver.controllers.switching import cross_barrier, skip
+from citytraffic.util.compiled import inner
 
 #: More than any queue, so that a group which has waited too long comes before all others.
 _OVERDUE = 1e6

@@ -9,7 +9,6 @@ from citytraffic.results.served import (
     RED,
     YIELDING,
 )
-from citytraffic.solver.compiled import compiled, inner
 from citytraffic.solver.controllers.actuated import choose_actuated
 from citytraffic.solver.controllers.chance import exponential, next_turn
 from citytraffic.solver.controllers.detection import read_calls, read_gap
@@ -24,6 +23,7 @@ from citytraffic.solver.controllers.records import (
 )
 from citytraffic.solver.controllers.switching import begin_green, note, show, take_due_steps
 from citytraffic.solver.rules import Ends, Outlets
+from citytraffic.util.compiled import compiled, inner
 
 
 @inner

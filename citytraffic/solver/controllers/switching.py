@@ -10,7 +10,6 @@ from citytraffic.results.served import (
     WALK_BEGINS,
     YIELDING,
 )
-from citytraffic.solver.compiled import inner
 from citytraffic.solver.controllers.chance import exponential, next_turn
 from citytraffic.solver.controllers.records import (
     INSTANT_S,
@@ -21,6 +20,7 @@ from citytraffic.solver.controllers.records import (
     Record,
     Records,
 )
+from citytraffic.util.compiled import inner
 
 
 @inner

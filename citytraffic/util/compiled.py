@@ -1,10 +1,11 @@
-"""How the solver's loops are compiled."""
+"""How loops are compiled."""
 
 from __future__ import annotations
 
 import logging
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,15 +24,20 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 
-# numba renews a stored loop when its own file changes, but not when a loop that it calls does. So the name
-# under which it is stored depends on all of them.
-_SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
-_SOURCE_STAMP = f"_{zlib.crc32(b''.join(map(Path.read_bytes, _SOURCES))):x}"
+
+@cache
+def _stamp(package: str) -> str:
+    """numba renews a stored loop when its own file changes, but not when a loop that it calls does.
+
+    So the name under which it is stored depends on every file of its package that has loops.
+    """
+    sources = map(Path.read_bytes, sorted((Path(__file__).parents[1] / package).rglob("*.py")))
+    return f"_{zlib.crc32(b''.join(source for source in sources if b'util.compiled' in source)):x}"
 
 
 def compiled(function: _F) -> _F:
     """Compile a loop that allocates nothing, and keep it on disk."""
-    function.__qualname__ += _SOURCE_STAMP
+    function.__qualname__ += _stamp(function.__module__.split(".")[1])
     try:
         return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder can be written, so each process compiles for itself
