@@ -6,6 +6,7 @@ headways. The manual's small correction for serial correlation is left out.
 
 from __future__ import annotations
 
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -16,6 +17,7 @@ from citytraffic.model.network import Network
 from citytraffic.model.turns import kerb_side_turn, oncoming
 from citytraffic.util.arrays import Bools, Floats, Ints, rank_in_group, ratio, total_by
 from citytraffic.util.plane import swing
+from citytraffic.util.remembered import remembered
 
 # Cited, exhibit 21-15: the saturation headway in seconds for the five degrees of conflict.
 _ONE_LANE_S = (3.9, 4.7, 5.8, 7.0, 9.6)
@@ -68,6 +70,7 @@ def move_up_s(network: Network, stops: Bools) -> Floats:
     return np.take(_MOVE_UP_S, _geometry(sides, lanes) >= len(_ONE_LANE_MORE_S))[approach]
 
 
+@remembered
 def _approaches(network: Network, stops: Bools) -> tuple[Ints, Ints, Ints, Ints]:
     """The movement rows and their approaches; each approach's oncoming, left and right one; and its lanes.
 
@@ -96,6 +99,7 @@ def _geometry(sides: Ints, lanes: Ints) -> Ints:
     return np.where(narrow, np.where(facing < 2, 0, np.where(across < 2, 1, 2 + four_arms)), 4 + group_6)
 
 
+@cache
 def _saturation_headways_s() -> Floats:
     """[geometry, vehicles oncoming, from the left, from the right]."""
     table = np.empty((len(_ONE_LANE_MORE_S) + len(_MORE_LANES_S), *[_MOST_LANES + 1] * 3))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ import pandas as pd
 from citytraffic.capacity.arms import Arm, arms_of
 from citytraffic.model.network import Network
 from citytraffic.util.arrays import Bools, Floats, total_by
+from citytraffic.util.remembered import remembered
 
 #: Assumed: the width of a lane, with its part of the gutters.
 LANE_M = 3.5
@@ -30,7 +30,6 @@ COLUMNS = {
     "pedestrians_ph": float,
     "allowed": bool,
 }
-_FOUND: WeakKeyDictionary[Network, pd.DataFrame] = WeakKeyDictionary()
 
 
 def crossings_of(network: Network) -> pd.DataFrame:
@@ -39,9 +38,7 @@ def crossings_of(network: Network) -> pd.DataFrame:
     It has the columns of `Network.crossings`, and `controller`, `street`, and the `arm` as a point of the
     compass and as a `heading` away from the junction.
     """
-    if network not in _FOUND:
-        _FOUND[network] = _completed(network)
-    return _FOUND[network]
+    return _completed(network)
 
 
 def with_rows(network: Network, rows: pd.DataFrame) -> pd.DataFrame:
@@ -80,6 +77,7 @@ def along_a_road(network: Network, arms: dict[str, list[Arm]]) -> set[str]:
     return {junction for junction, own in arms.items() if len(own) <= 2 or junction in plain}
 
 
+@remembered
 def _completed(network: Network) -> pd.DataFrame:
     controller = lit_junctions(network)
     arms = arms_of(network, controller)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from citytraffic.model.network import Network
 from citytraffic.util.arrays import Bools
+from citytraffic.util.remembered import remembered
 
 #: Fitted to the manual's delay: a long queue has not settled within an hour, and is empty less often than a
 #: settled one of its length. So the 1 in `n + 1` shrinks, to a half at this many vehicles in each lane.
@@ -20,6 +21,7 @@ MOST_CELLS = 80
 QUEUE_WEIGHT, QUEUE_DEMAND = 3.0, 0.8
 
 
+@remembered
 def has_queue(network: Network) -> Bools:
     """The movements that queue so. Those on a ramp merge at speed, and lights have their own random term."""
     movements = network.movements

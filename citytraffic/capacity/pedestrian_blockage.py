@@ -11,6 +11,7 @@ from citytraffic.capacity.walking import controlled_crossings, needed_s
 from citytraffic.model.network import Network
 from citytraffic.model.signals import SignalPlan
 from citytraffic.util.arrays import Floats
+from citytraffic.util.remembered import remembered
 
 #: Cited: the manual's chapter 31. With a spare lane to turn into, drivers lose only this part of the time.
 _SPARE_LANE = 0.6
@@ -65,6 +66,7 @@ class Blockage(NamedTuple):
         return 1 - self.opposed * (1 - queue_part / 2) * np.exp(-_UNSCREENED_S * opposing_vph / 3600)
 
 
+@remembered
 def has_pedestrians(network: Network) -> bool:
     """Whether anybody was counted on a crossing."""
     return bool((network.crossings["pedestrians_ph"] > 0).any())

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from citytraffic.capacity.saturation import lost_time_s
 from citytraffic.model.network import Network
-from citytraffic.model.signals import SignalPlan
+from citytraffic.model.signals import Shown, SignalPlan
 from citytraffic.model.turns import far_side_turn
 from citytraffic.util.arrays import Bools, Floats, Ints, ratio
+from citytraffic.util.remembered import remembered
 
 RED, PROTECTED, YIELDING = 0, 1, 2
 #: Cited: the Highway Capacity Manual's sneakers, who wait in the junction and turn when the green ends.
@@ -52,75 +54,89 @@ class PhaseLights(NamedTuple):
         return (self.state == YIELDING) | self.on_red
 
 
+class _Sequence(NamedTuple):
+    """[timed movement, phase]: what some plans show, whatever their durations."""
+
+    rows: Ints  # [timed movement]
+    plan: Ints  # [timed movement]
+    state: Ints
+    clearance: Bools
+    before: Ints  # the flat index of the phase before
+
+
 def phase_lights(network: Network, plans: Iterable[SignalPlan]) -> PhaseLights:
     """The lights under one plan for each controller."""
+    rows, timed = timed_lights(network, plans)
+    size = len(network.movements)
+    lights = PhaseLights(*(np.zeros((size, values.shape[1]), values.dtype) for values in timed))
+    lights.state[:, 0] = np.where(network.movements["gives_way"].to_numpy(bool), YIELDING, PROTECTED)
+    lights.part[:, 0] = lights.cycle_s[:] = 1
+    for whole, values in zip(lights, timed, strict=True):
+        whole[rows] = values
+    return lights
+
+
+def timed_lights(network: Network, plans: Iterable[SignalPlan]) -> tuple[Ints, PhaseLights]:
+    """The rows of the movements that the plans time, plan by plan and then by id, and the lights of those."""
     plans = list(plans)
-    shape = len(network.movements), max((len(plan.phases) for plan in plans), default=1)
-    state, part = np.zeros(shape, np.int8), np.zeros(shape)
-    state[:, 0] = np.where(network.movements["gives_way"], YIELDING, PROTECTED)
-    part[:, 0] = 1
-    row, width = network.lit_row, shape[1]
-    timed = [(row[name], k) for k, plan in enumerate(plans) for name in network.controlled[plan.controller]]
-    rows, plan_of = np.array(timed, np.int64).reshape(-1, 2).T
-    seconds = np.zeros((len(plans), width))
-    lights: dict[int, list[int]] = {PROTECTED: [], YIELDING: []}
-    for durations, plan in zip(seconds, plans, strict=True):
-        for k, phase in enumerate(plan.phases):
-            durations[k] = phase.duration_s
-            lights[PROTECTED] += [row[name] * width + k for name in phase.movements]
-            lights[YIELDING] += [row[name] * width + k for name in phase.yielding]
-    part[rows], state[rows] = (seconds / seconds.sum(axis=1, keepdims=True))[plan_of], RED
-    for light, places in lights.items():
-        state.flat[places] = light
-    before = np.zeros(seconds.shape, np.int64)
-    for own, plan in zip(before, plans, strict=True):
-        own[: len(plan.phases)] = np.roll(range(len(plan.phases)), 1)
-    starts = (state[rows] != RED) & (np.take_along_axis(state[rows], before[plan_of], axis=1) == RED)
-    clearing, lost_s, cycle_s = np.zeros(shape), np.zeros(shape), np.ones((shape[0], 1))
-    lost_s[rows] = np.minimum(lost_time_s(network)[rows, None], seconds[plan_of] / 2) * starts
-    cycle_s[rows, 0] = seconds.sum(axis=1)[plan_of]
-    clearing[rows] = _clearing(network, rows, state[rows], plans, seconds, before, plan_of)
-    may_turn = network.movements["turn_on_red"].to_numpy(bool)[:, None]
-    return PhaseLights(
-        state, part, clearing, may_turn & (state == RED) & (part > 0) & (clearing == 0), lost_s, cycle_s
-    )
+    own = _sequence(network, tuple((plan.controller, plan.shown) for plan in plans))
+    rows, state = own.rows, own.state
+    seconds = np.zeros((len(plans), state.shape[1]))
+    count = np.array([len(plan.phases) for plan in plans])
+    seconds[np.arange(state.shape[1]) < count[:, None]] = [
+        x.duration_s for plan in plans for x in plan.phases
+    ]
+    seconds, cycle_s = seconds[own.plan], seconds.sum(axis=1, keepdims=True)[own.plan]
+    starts = (state != RED) & (state.take(own.before) == RED)
+    lost_s = np.minimum(lost_time_s(network)[rows, None], seconds / 2) * starts
+    clearing = _clearing(own, seconds, clearing_time_s(network)[rows, None])
+    may_turn = network.movements["turn_on_red"].to_numpy(bool)[rows, None]
+    on_red = may_turn & (state == RED) & (seconds > 0) & (clearing == 0)
+    return rows, PhaseLights(state, seconds / cycle_s, clearing, on_red, lost_s, cycle_s)
 
 
-def _clearing(
-    network: Network,
-    rows: Ints,
-    state: Ints,
-    plans: list[SignalPlan],
-    seconds: Floats,
-    before: Ints,
-    plan_of: Ints,
-) -> Floats:
+@remembered
+def _sequence(network: Network, plans: tuple[tuple[str, Shown], ...]) -> _Sequence:
+    ids = [sorted(network.controlled[controller]) for controller, _ in plans]
+    place = {name: k for k, name in enumerate(chain(*ids))}
+    plan = np.repeat(np.arange(len(plans)), np.array([len(own) for own in ids], np.int64))
+    count = np.array([len(shown) for _, shown in plans], np.int64)
+    width = int(count.max(initial=1))
+    state, clearance = np.zeros((len(plan), width), np.int8), np.zeros((len(plans), width), bool)
+    phases = [(k, *phase) for _, shown in plans for k, phase in enumerate(shown)]
+    state.flat[[place[name] * width + k for k, green, _, _ in phases for name in green]] = PROTECTED
+    state.flat[[place[name] * width + k for k, _, yielding, _ in phases for name in yielding]] = YIELDING
+    used = np.arange(width) < count[:, None]
+    clearance[used] = [kind == "clearance" for *_, kind in phases]
+    before = ((np.arange(width) - 1) % count[:, None] * used)[plan] + width * np.arange(len(plan))[:, None]
+    rows = np.array([network.lit_row[name] for name in place], np.int64)
+    return _Sequence(rows, plan, state, clearance[plan], before)
+
+
+def _clearing(own: _Sequence, seconds: Floats, needed_s: Floats) -> Floats:
     """The sneakers' time, spread over the amber and the all-red that follow a green with giving way."""
-    short = np.zeros(seconds.shape, bool)
-    for own, plan in zip(short, plans, strict=True):
-        own[: len(plan.phases)] = [phase.kind == "clearance" for phase in plan.phases]
-    short, before, seconds = (
-        (short & (seconds <= _LONGEST_CLEARANCE_S))[plan_of],
-        before[plan_of],
-        seconds[plan_of],
-    )
-
-    def previous(values: Floats) -> Floats:
-        return np.take_along_axis(values, before, axis=1)
-
-    amber = short & (state == RED) & previous(state == YIELDING)
-    all_red = short & (state == RED) & previous(amber)
-    needed_s = clearing_time_s(network)[rows, None]
+    short = own.clearance & (seconds <= _LONGEST_CLEARANCE_S) & (own.state == RED)
+    amber = short & (own.state.take(own.before) == YIELDING)
+    all_red = short & amber.take(own.before)
     in_amber = np.minimum(needed_s, seconds) * amber
-    return ratio(in_amber + np.minimum(needed_s - previous(in_amber), seconds) * all_red, seconds)
+    return ratio(in_amber + np.minimum(needed_s - in_amber.take(own.before), seconds) * all_red, seconds)
 
 
+@remembered
+def controller_numbers(network: Network) -> tuple[Ints, list[str]]:
+    """Each movement's controller, as its place in a list of names. One of those is "", for no lights."""
+    number, names = network.movements["controller"].factorize()
+    return number, names.tolist()
+
+
+@remembered
 def clearing_time_s(network: Network) -> Floats:
     """For each movement, the time that its sneakers take to leave."""
     movements = network.movements
     return (_sneakers(network) * 3600 * movements["lanes"] / movements["capacity_vph"]).to_numpy(float)
 
 
+@remembered
 def room_inside(network: Network) -> Floats:
     """The vehicles of each lane that wait beyond the line, out of others' way. The manual counts none."""
     movements = network.movements

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from citytraffic.capacity import all_way_stop, gaps, two_way_stop
 from citytraffic.capacity.pedestrian_blockage import Blockage
-from citytraffic.capacity.phase_lights import PROTECTED, YIELDING, phase_lights
-from citytraffic.capacity.two_way_stop import Foes, follows_manual
+from citytraffic.capacity.phase_lights import PROTECTED, YIELDING, controller_numbers, timed_lights
+from citytraffic.capacity.two_way_stop import follows_manual
 from citytraffic.model.lanes import LaneGroups
 from citytraffic.model.network import Network
 from citytraffic.model.signals import SignalPlan
-from citytraffic.util.arrays import Floats, Ints, ratio, total_by
+from citytraffic.util.arrays import Bools, Floats, Ints, ratio, total_by
+from citytraffic.util.remembered import remembered
 
 #: Assumed: a turn that clears at the end of its green need not force its way in, and keeps only this part.
 _LEAST_WITH_SNEAKERS = 0.01
-_CONFLICTING: WeakKeyDictionary[Network, tuple[Floats, Foes, LaneGroups]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,22 +53,24 @@ class Priority:
     def under(cls, network: Network, plans: Iterable[SignalPlan]) -> Priority:
         """A yielding movement gives way to any protected one that it meets, else as the conflicts say."""
         plans = list(plans)
-        lights = phase_lights(network, plans)
-        state, part, on_red = lights.state, lights.part, lights.on_red
-        protected, permitted, clearing, red_turn = lights.shares(part, lights.cycle_s)
-        (a, b), (weight, more, _) = network.conflict_rows, _conflicting(network)
-        mine, other = np.concatenate((a, more.mine, b)), np.concatenate((b, more.other, a))
-        weight = np.concatenate((weight, more.weight, weight))
-        by_rule = (np.arange(len(mine)) < len(mine) - len(a))[:, None]
+        rows, lights = timed_lights(network, plans)
+        protected, permitted, clearing, red_turn = shares = np.zeros((4, len(network.movements)))
+        permitted[:] = network.movements["gives_way"].to_numpy(bool)
+        protected[:] = 1 - permitted
+        shares[:, rows] = lights.shares(lights.part, lights.cycle_s)
+        mine, other, weight, by_rule, in_step = _pairs(network)
+        together = by_rule * permitted[mine] * (protected + permitted)[other]
+        together[in_step] = permitted[mine[in_step]] * np.maximum(by_rule[in_step], protected[other[in_step]])
 
-        controller = network.movements["controller"].factorize()[0]
-        in_step = np.flatnonzero(network.lit[mine] & (controller[mine] == controller[other]))
-        together = by_rule[:, 0] * permitted[mine] * (protected + permitted)[other]
-        ours, theirs = state[mine[in_step]], state[other[in_step]]
-        waits = (ours == YIELDING) & ((theirs == PROTECTED) | ((theirs == YIELDING) & by_rule[in_step]))
-        waits |= on_red[mine[in_step]] & ((theirs == PROTECTED) | (theirs == YIELDING))
-        together[in_step] = (waits * (part - lights.lost_s / lights.cycle_s)[mine[in_step]]).sum(axis=1)
-        keep = (together > 0) & (weight > 0)
+        place = np.full(len(protected), -1)
+        place[rows] = np.arange(len(rows))
+        timed = in_step[place[mine[in_step]] >= 0]
+        own = place[mine[timed]]
+        ours, theirs = lights.state[own], lights.state[place[other[timed]]]
+        waits = (ours == YIELDING) & ((theirs == PROTECTED) | ((theirs == YIELDING) & by_rule[timed, None]))
+        waits |= lights.on_red[own] & ((theirs == PROTECTED) | (theirs == YIELDING))
+        together[timed] = (waits * (lights.part - lights.lost_s / lights.cycle_s)[own]).sum(axis=1)
+        keep = np.flatnonzero(together > 0)
         pairs = mine[keep], other[keep], weight[keep], together[keep]
         return cls(network, protected, permitted, clearing, red_turn, *pairs, Blockage.under(network, plans))
 
@@ -103,17 +104,8 @@ class Priority:
 
     def adjustment(self, flow_vph: Floats) -> Floats:
         """The manual's capacity at signs and among pedestrians over Siegloch's, under steady flows."""
-        network, factor = self.network, np.ones(len(flow_vph))
-        critical_gap_s, follow_up_s = network.movements[["critical_gap_s", "follow_up_s"]].to_numpy(float).T
-        groups, waits = _conflicting(network)[2], self.permitted > 0
-        if (signed := waits & follows_manual(network, "stop", "give_way", "major_turn")).any():
-            foes = Foes(self.mine, self.other, self.weight)
-            opposing = total_by(self.mine, self.weight * flow_vph[self.other], len(flow_vph))
-            plain = gaps.gap_capacity_vph(opposing, critical_gap_s, follow_up_s, 1e-9)
-            full = two_way_stop.movement_capacity_vph(network, groups, foes, flow_vph)
-            factor[signed] = np.maximum(full / plain, 1e-3)[signed]
-        if (stops := waits & follows_manual(network, "all_way_stop")).any():
-            factor[stops] = follow_up_s[stops] / all_way_stop.headways_s(network, groups, stops, flow_vph)
+        waits = self.permitted > 0
+        factor = np.where(waits, _at_signs(self.network, flow_vph), 1) if waits.any() else np.ones(len(waits))
         if self.blockage.opposed.any():
             opposing, blocked = self._opposition(flow_vph)
             factor *= self.blockage.between_gaps(opposing, ratio(blocked, self.permitted + self.on_red))
@@ -162,12 +154,34 @@ class Priority:
 
     def _has_own_lane(self) -> Floats:
         """A turn on red that shares its lane is soon stuck behind somebody who waits for the green."""
-        groups = _conflicting(self.network)[2]
+        groups = LaneGroups.of(self.network)
         return groups.total(self.on_red == 0)[groups.of_movement] == 0
 
 
-def _conflicting(network: Network) -> tuple[Floats, Foes, LaneGroups]:
-    """What does not depend on the plans, worked out once for each network."""
-    if network not in _CONFLICTING:
-        _CONFLICTING[network] = *two_way_stop.conflicting_flows(network), LaneGroups.of(network)
-    return _CONFLICTING[network]
+@remembered
+def _pairs(network: Network) -> tuple[Ints, Ints, Floats, Bools, Ints]:
+    """All who may give way: `mine`, `other`, `weight`, whether by rule, and those at one controller."""
+    (a, b), (weight, more) = network.conflict_rows, two_way_stop.conflicting_flows(network)
+    mine, other = np.concatenate((a, more.mine, b)), np.concatenate((b, more.other, a))
+    weight = np.concatenate((weight, more.weight, weight))
+    by_rule, controller = np.arange(len(mine)) < len(mine) - len(a), controller_numbers(network)[0]
+    in_step = network.lit[mine] & (controller[mine] == controller[other])
+    keep = (by_rule | in_step) & (weight > 0)
+    return mine[keep], other[keep], weight[keep], by_rule[keep], np.flatnonzero(in_step[keep])
+
+
+@remembered
+def _at_signs(network: Network, flow_vph: Floats) -> Floats:
+    """The part of `Priority.adjustment` that no plan changes."""
+    movements, factor = network.movements, np.ones(len(flow_vph))
+    critical_gap_s, follow_up_s = (
+        movements[name].to_numpy(float) for name in ("critical_gap_s", "follow_up_s")
+    )
+    if follows_manual(network, "stop", "give_way", "major_turn").any():
+        rows, opposing, full = two_way_stop.movement_capacity_vph(network, flow_vph)
+        plain = gaps.gap_capacity_vph(opposing, critical_gap_s[rows], follow_up_s[rows], 1e-9)
+        factor[rows] = np.maximum(full / plain, 1e-3)
+    if (stops := movements["gives_way"].to_numpy(bool) & follows_manual(network, "all_way_stop")).any():
+        headway_s = all_way_stop.headways_s(network, LaneGroups.of(network), stops, flow_vph)
+        factor[stops] = follow_up_s[stops] / headway_s
+    return factor

@@ -10,6 +10,7 @@ from citytraffic.model.drivers import Drivers
 from citytraffic.model.network import Network
 from citytraffic.model.turns import far_side_turn, kerb_side_turn
 from citytraffic.util.arrays import Floats, total_by
+from citytraffic.util.remembered import remembered
 
 #: A turn's saturation flow beside through traffic's. Cited: the Highway Capacity Manual's f_LT and f_RT.
 FAR_SIDE_DISCHARGE, KERB_SIDE_DISCHARGE, U_TURN_DISCHARGE = 0.95, 0.85, 0.8
@@ -88,6 +89,7 @@ def discharge(network: Network) -> Floats:
     )
 
 
+@remembered
 def lost_time_s(network: Network) -> Floats:
     """For each movement, how much shorter its effective green is than the one shown.
 

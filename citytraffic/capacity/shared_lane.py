@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from citytraffic.capacity.phase_lights import room_inside
+from citytraffic.capacity.phase_lights import controller_numbers, room_inside
 from citytraffic.capacity.priority import Priority
 from citytraffic.model.signals import SignalPlan
 from citytraffic.util.arrays import Floats, Ints, ratio
@@ -24,11 +24,13 @@ def blocking(
     if not (waits := network.lit[turn] & (priority.permitted[turn] > 0)).any():
         return np.ones(len(turn))
     cycles_s = {plan.controller: plan.cycle_s for plan in plans}
-    movements = network.movements.iloc[turn]
-    unopposed_vph, lanes = movements[["capacity_vph", "lanes"]].to_numpy(float).T
+    unopposed_vph, lanes = (
+        network.movements[name].to_numpy(float)[turn] for name in ("capacity_vph", "lanes")
+    )
     going = priority.capacity_vph(flow_vph)[turn] / unopposed_vph
     waiting = np.maximum((priority.protected + priority.permitted + priority.clearing)[turn] - going, 0)
-    wait_s = waiting * np.array([cycles_s.get(name, 0.0) for name in movements["controller"]])
+    controller, names = controller_numbers(network)
+    wait_s = waiting * np.array([cycles_s.get(name, 0.0) for name in names])[controller[turn]]
     turners = share * wait_s * unopposed_vph / lanes / 3600
     return np.where(waits, 1 - unblocked(turners, np.floor(room_inside(network)[turn])), 1.0)
 

@@ -13,6 +13,7 @@ from citytraffic.model.network import Network
 from citytraffic.model.turns import kerb_side_turn
 from citytraffic.util.arrays import Bools, Floats, Ints, ratio, total_by
 from citytraffic.util.plane import swing
+from citytraffic.util.remembered import remembered
 
 #: Cited, equations 20-4 to 20-15: how a turn off the major road counts against the minor road. The half for
 #: the oncoming minor road is that of the manual's worked examples.
@@ -32,12 +33,14 @@ class Foes(NamedTuple):
     weight: Floats
 
 
+@remembered
 def follows_manual(network: Network, *rules: str) -> Bools:
     """The movements without lights that have one of some rules, and whose drivers are the manual's."""
     chosen = network.movements["right_of_way"].isin(rules).to_numpy()
     return chosen & ~network.lit & (network.drivers.kind == "standard")
 
 
+@remembered
 def conflicting_flows(network: Network) -> tuple[Floats, Foes]:
     """The weight of each conflict, and the further flows that count though their paths do not meet.
 
@@ -66,42 +69,69 @@ def potential_capacity_vph(conflicting_vph: Floats, critical_gap_s: Floats, foll
     return 3600 * q * np.exp(-q * critical_gap_s) / -np.expm1(-q * follow_up_s)
 
 
-def movement_capacity_vph(network: Network, groups: LaneGroups, foes: Foes, flow_vph: Floats) -> Floats:
-    """The capacity of one lane of each movement, with impedance and crossings in two stages."""
-    movements, size = network.movements, len(flow_vph)
+class _Signed(NamedTuple):
+    """The movements that wait at signs, and the pairs in which they find gaps."""
+
+    rows: Ints
+    mine: Ints  # [pair]: a place in `rows`
+    other: Ints  # [pair]: a movement's row
+    weight: Floats
+    impedes: Bools  # [pair]: whether a queue of the other is in the way
+    first: Bools  # [pair]: whether the other is on the near side of the major road
+    places: Floats  # in the median
+
+
+@remembered
+def _signed(network: Network) -> _Signed:
+    movements, (weight, more) = network.movements, conflicting_flows(network)
     signed = follows_manual(network, "stop", "give_way", "major_turn")
-    mine, other, weight = (values[signed[foes.mine]] for values in foes)
-    lanes, critical_gap_s, follow_up_s, bearing = (
-        movements[name].to_numpy(float) for name in ("lanes", "critical_gap_s", "follow_up_s", "bearing")
+    pairs = [np.concatenate(both) for both in zip((*network.conflict_rows, weight), more, strict=True)]
+    waits = (signed & movements["gives_way"].to_numpy(bool))[pairs[0]] & (pairs[2] > 0)
+    mine, other, weight = (values[waits] for values in pairs)
+    impedes = signed[other] & (movements["turn"] != kerb_side_turn(network.drive_on)).to_numpy()[mine]
+    bearing, rows = movements["bearing"].to_numpy(float), np.flatnonzero(signed)
+    first = swing(bearing[mine], bearing[other]) * (1 if network.drive_on == "right" else -1) > 0
+    places = _median_places(network, mine, other, first)[rows]
+    return _Signed(rows, np.searchsorted(rows, mine), other, weight, impedes, first, places)
+
+
+def movement_capacity_vph(network: Network, flow_vph: Floats) -> tuple[Ints, Floats, Floats]:
+    """The rows of the movements at signs, their conflicting flows, and the capacity of one lane of each.
+
+    That allows for impedance and for crossings in two stages.
+    """
+    movements, groups = network.movements, LaneGroups.of(network)
+    rows, mine, other, weight, impedes, first, places = _signed(network)
+    lanes, critical_gap_s, follow_up_s = (
+        movements[name].to_numpy(float)[rows] for name in ("lanes", "critical_gap_s", "follow_up_s")
     )
     # A turn that waits in a through lane holds the traffic behind it, and so is in the way for longer.
-    passing = groups.total(
-        np.where(movements["gives_way"], 0, flow_vph / movements["capacity_vph"].to_numpy(float))
-    )
-    held = 1 / np.maximum(1 - passing[groups.of_movement], 0.05)
-    impedes = signed[other] & (movements["turn"] != kerb_side_turn(network.drive_on)).to_numpy()[mine]
-    rank_3 = total_by(mine, impedes, size) > 0
+    free = ~movements["gives_way"].to_numpy(bool)
+    passing = groups.total(free * flow_vph / movements["capacity_vph"].to_numpy(float))
+    held = 1 / np.maximum(1 - passing[groups.of_movement[rows]], 0.05)
+    size, ahead = len(rows), np.searchsorted(rows, other) * impedes
+    rank_3 = (total_by(mine, impedes, size) > 0)[ahead]
 
-    def capacity(pairs: Bools, gap_s: Floats, queue_free: Floats) -> Floats:
-        conflicting = total_by(mine, pairs * weight * flow_vph[other], size)
+    def conflicting(pairs: Bools | bool) -> Floats:
+        return total_by(mine, pairs * weight * flow_vph[other], size)
+
+    def capacity(pairs: Bools | bool, gap_s: Floats, queue_free: Floats) -> Floats:
         lower, higher = (
-            np.exp(total_by(mine, (pairs & impedes & rank[other]) * np.log(queue_free[other]), size))
+            np.exp(total_by(mine, (pairs & impedes & rank) * np.log(queue_free)[ahead], size))
             for rank in (rank_3, ~rank_3)
         )
         # Equation 20-41: queues of two ranks do not come and go independently.
-        return potential_capacity_vph(conflicting, gap_s, follow_up_s) / (1 / lower + 1 / higher - 1)
+        return potential_capacity_vph(conflicting(pairs), gap_s, follow_up_s) / (1 / lower + 1 / higher - 1)
 
-    every, queue_free = np.ones(len(mine), bool), np.ones(size)
-    first = swing(bearing[mine], bearing[other]) * (1 if network.drive_on == "right" else -1) > 0
-    places = _median_places(network, mine, other, first)
+    queue_free = np.ones(size)
     for _ in range(_RANKS):
-        whole = capacity(every, critical_gap_s, queue_free)
+        whole = capacity(True, critical_gap_s, queue_free)
         if places.any():
             near, far = (capacity(side, critical_gap_s - _STAGE_S, queue_free) for side in (first, ~first))
             turning_vph = total_by(mine, (first & impedes) * flow_vph[other], size)
             whole = np.where(places > 0, _two_stage_vph(near, far - turning_vph, whole, places), whole)
-        queue_free = np.clip(1 - held * ratio(flow_vph, lanes * whole, 1.0), 0.01, 1)
-    return whole
+        queue_free = np.clip(1 - held * ratio(flow_vph[rows], lanes * whole, 1.0), 0.01, 1)
+    return rows, conflicting(True), whole
 
 
 def _median_places(network: Network, mine: Ints, other: Ints, first: Bools) -> Floats:

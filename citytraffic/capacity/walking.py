@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +19,7 @@ from citytraffic.model.phases import Phase
 from citytraffic.model.signals import SignalPlan
 from citytraffic.model.turns import far_side_turn, oncoming
 from citytraffic.util.arrays import Bools, Floats
+from citytraffic.util.remembered import remembered
 
 #: Cited: the Manual on Uniform Traffic Control Devices (2009), 4E.06. The walk lasts at least 7 s, and the
 #: clearance is timed at 3.5 ft/s. Together they let somebody cross at 3 ft/s from 6 ft behind the kerb.
@@ -46,9 +46,6 @@ class Crossing(NamedTuple):
         return self.stopped_by.isdisjoint(phase.movements) and arrows.issubset(phase.yielding)
 
 
-_BY_CONTROLLER: WeakKeyDictionary[Network, dict[str, tuple[Crossing, ...]]] = WeakKeyDictionary()
-
-
 def clearance_s(length_m: ArrayLike) -> Floats:
     """The time to finish crossing. It may run on through the amber and all-red of parallel traffic."""
     return np.asarray(length_m) / _CLEARING_MS
@@ -64,10 +61,9 @@ def needed_s(length_m: ArrayLike) -> Floats:
     return walk_s(length_m) + clearance_s(length_m)
 
 
+@remembered
 def controlled_crossings(network: Network) -> dict[str, tuple[Crossing, ...]]:
     """The crossings of each controller that has any."""
-    if network in _BY_CONTROLLER:
-        return _BY_CONTROLLER[network]
     movements, (a, b) = network.movements, network.conflict_rows
     bearing, turn = movements["bearing"].to_numpy(float), movements["turn"].to_numpy()
     opposed = np.zeros(len(movements), bool)
@@ -89,7 +85,6 @@ def controlled_crossings(network: Network) -> dict[str, tuple[Crossing, ...]]:
         arrows = turning.intersection(name for name, _, arrow in into if arrow)
         crossing = Crossing(row.Index, row.length_m, row.pedestrians_ph, frozenset(stops), arrows, turning)
         found[row.controller] = (*found.get(row.controller, ()), crossing)
-    _BY_CONTROLLER[network] = found
     return found
 
 

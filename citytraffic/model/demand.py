@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from citytraffic.model.network import Network
 from citytraffic.util.arrays import Floats, Ints, frozen, offsets, ratio, total_by
 from citytraffic.util.checks import MAX_DEMAND_SCALE, InputError, check_number
+from citytraffic.util.remembered import remembered
 
 SOURCES = ("counted", "fitted", "estimated")
 RANGE_COLUMNS = ("flow_vph", "flow_low_vph", "flow_high_vph")
@@ -225,6 +226,11 @@ class Demand:
 
     def steady_flow(self, network: Network, period: int = 0) -> tuple[Floats, Floats]:
         """The veh/h on each arc and each movement if nothing held traffic back."""
+        flow, turning = self._steady_flow(network, period)
+        return flow.copy(), turning.copy()
+
+    @remembered
+    def _steady_flow(self, network: Network, period: int) -> tuple[Floats, Floats]:
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
@@ -236,6 +242,7 @@ class Demand:
         flow = np.maximum(flow, 0)
         return flow, flow[i] * onward
 
+    @remembered
     def check(self, network: Network) -> None:
         """Refuse figures that do not fit the network, naming the arc or junction."""
         arcs, periods = network.arcs, len(self.start_s)

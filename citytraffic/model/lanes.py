@@ -18,6 +18,7 @@ from citytraffic.model.cells import Cells
 from citytraffic.model.network import Network
 from citytraffic.model.signals import SignalPlan
 from citytraffic.util.arrays import Floats, Ints, ratio, total_by
+from citytraffic.util.remembered import remembered
 
 #: Each group keeps at least this part of a common lane while all of them move.
 _LEAST_PART = 0.15
@@ -52,6 +53,11 @@ class LaneGroups:
 
         On known routes, a group with less green under the `plans` fills more of a common lane.
         """
+        groups, follows_plans = _unplanned(network)
+        return cls._under(network, plans)[0] if follows_plans else groups
+
+    @classmethod
+    def _under(cls, network: Network, plans: Iterable[SignalPlan]) -> tuple[LaneGroups, bool]:
         label = network.movements["lane_group"].to_numpy(np.int64)
         key = network.from_row * (label.max(initial=0) + 1) + label
         _, member, of_movement = np.unique(key, return_index=True, return_inverse=True)
@@ -69,7 +75,7 @@ class LaneGroups:
         # A queue that is packed any closer would send waves back faster than the time step allows.
         least = np.minimum(2 * network.diagram.critical_vpkm / network.diagram.jam_vpkm, 1)[arc] * width
         room = np.clip(filled / arc_lanes, least, width)
-        return cls(of_movement, arc, lanes, width, room, overlaps)
+        return cls(of_movement, arc, lanes, width, room, overlaps), bool(rows.size)
 
     def total(self, by_movement: Floats) -> Floats:
         """Sum a value of the movements over each group."""
@@ -94,6 +100,12 @@ class LaneGroups:
         """The lanes of each cell over those of its arc: above 1 beside a turning pocket."""
         in_bay = cells.position >= (cells.count - self.bay_cells(network, cells))[cells.arc]
         return np.where(in_bay, total_by(self.arc, self.room, len(cells.count))[cells.arc], 1.0)
+
+
+@remembered
+def _unplanned(network: Network) -> tuple[LaneGroups, bool]:
+    """The groups under no plans, and whether plans could change them."""
+    return LaneGroups._under(network, ())
 
 
 def filled_lanes(arc: Ints, label: Ints, first: Ints, end: Ints, load: Floats) -> Floats:

@@ -22,6 +22,7 @@ from citytraffic.model.signals import SignalPlan, check_plans, plans_at
 from citytraffic.util.arrays import Floats
 from citytraffic.util.checks import InputError, check_duration, check_number
 from citytraffic.util.markup import block, number, paragraph, table
+from citytraffic.util.remembered import remembered
 from citytraffic.util.times import clock_text
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -110,8 +111,10 @@ class Scenario:
             object.__setattr__(self, "network", self.network.with_bustle(bustle(level)))
         self.demand.check(self.network)
         check_plans(self.network, self.signals)
-        self._check_closures()
-        self._check_boundaries()
+        if self.closures:
+            self._check_closures()
+        if self.boundaries:
+            self._check_boundaries()
         self._set_initial(np.zeros(len(self.cells)))
         if self.counts is None or self.as_counted is None:
             object.__setattr__(self, "as_counted", None)
@@ -156,7 +159,7 @@ class Scenario:
     @cached_property
     def cells(self) -> Cells:
         """The network cut into cells of `cell_size_m`."""
-        return Cells.cut(self.network.arcs["length_m"].to_numpy(float), self.cell_size_m)
+        return _cells(self.network, self.cell_size_m)
 
     @cached_property
     def lane_groups(self) -> LaneGroups:
@@ -190,7 +193,7 @@ class Scenario:
         return np.where(share > 1e-9, share, 0.0)
 
     def _set_initial(self, density: Floats) -> Floats:
-        rows = self.network.arc_rows(self.initial_vpkm)
+        rows = self.network.arc_rows(self.initial_vpkm) if self.initial_vpkm else ()
         for row, (arc, given) in zip(rows, self.initial_vpkm.items(), strict=True):
             values, count = np.asarray(given, float), self.cells.count[row]
             if values.shape not in ((), (count,)):
@@ -233,6 +236,11 @@ class Scenario:
                 raise InputError(f"Arc {arc!r} has both an inflow and a boundary density at its start.")
             if boundary.density_vpkm is not None and not callable(boundary.density_vpkm):
                 self.check_density(arc, boundary.density_vpkm, "boundary")
+
+
+@remembered
+def _cells(network: Network, size_m: float) -> Cells:
+    return Cells.cut(network.arcs["length_m"].to_numpy(float), size_m)
 
 
 def takes_scenario(function: _F) -> _F:

@@ -14,8 +14,14 @@ from citytraffic.model.controllers import MODES, Controller, Mode
 from citytraffic.model.network import Network
 from citytraffic.model.phases import MIN_GREEN_S, Phase
 from citytraffic.util.checks import MAX_DURATION_S, InputError, check_number
+from citytraffic.util.remembered import remembered
 
-__all__ = ["MIN_GREEN_S", "Phase", "PlanError", "SignalPlan", "check_plans", "plans_at"]
+__all__ = ["MIN_GREEN_S", "Phase", "PlanError", "Shown", "SignalPlan", "check_plans", "plans_at"]
+
+#: For each phase: its `movements`, its `yielding` and its `kind`.
+Shown = tuple[tuple[tuple[str, ...], tuple[str, ...], str], ...]
+#: Bounds the memory of the plans that are known to be right. Assumed.
+_CHECKED_PLANS = 20_000
 
 
 class PlanError(InputError):
@@ -128,7 +134,12 @@ class SignalPlan:
     def _stages(self) -> Controller:
         return self.settings if self.settings.layout == "stages" else timetables.stages_of(self.phases)
 
-    @property
+    @cached_property
+    def shown(self) -> Shown:
+        """The phases without their times, which plans that differ only in timing have in common."""
+        return tuple([(phase.movements, phase.yielding, phase.kind) for phase in self.phases])
+
+    @cached_property
     def cycle_s(self) -> float:
         """The sum of the phases' durations."""
         return sum(phase.duration_s for phase in self.phases)
@@ -149,12 +160,9 @@ def plans_at(plans: Iterable[SignalPlan], time_s: float) -> dict[str, SignalPlan
 
 def check_plans(network: Network, plans: Iterable[SignalPlan]) -> None:
     """Refuse unknown ids, a movement that is never green, and protected greens that cross."""
-    crossing: dict[str, set[str]] = {}
-    lit = (network.movements["controller"] != "").to_numpy()[network.conflict_rows[0]]
-    rows = network.conflicts[lit & np.asarray(network.conflicts["kind"] == "cross")]
-    for movement, other in zip(rows["movement"].tolist(), rows["other"].tolist(), strict=True):
-        crossing.setdefault(movement, set()).add(other)
-
+    crossing, passed = _known(network)
+    if len(passed) > _CHECKED_PLANS:
+        passed.clear()
     seen: set[tuple[str, float]] = set()
     for plan in plans:
         key = plan.controller, plan.start_s
@@ -163,9 +171,22 @@ def check_plans(network: Network, plans: Iterable[SignalPlan]) -> None:
         seen.add(key)
         if plan.controller not in network.controlled:
             raise PlanError("the network has no such controller", *key)
-        _check_plan(plan, network.controlled[plan.controller], crossing)
+        if plan.mode != "fixed" or (plan.controller, plan.shown) not in passed:
+            _check_plan(plan, network.controlled[plan.controller], crossing)
+            passed.add((plan.controller, plan.shown))
     for controller in sorted(network.controlled.keys() - {controller for controller, _ in seen}):
         raise PlanError("it has no plan", controller)
+
+
+@remembered
+def _known(network: Network) -> tuple[dict[str, set[str]], set[tuple[str, Shown]]]:
+    """The movements that each one at lights crosses, and a place to note the phases that have passed."""
+    crossing: dict[str, set[str]] = {}
+    lit = network.lit[network.conflict_rows[0]]
+    rows = network.conflicts[lit & np.asarray(network.conflicts["kind"] == "cross")]
+    for movement, other in zip(rows["movement"].tolist(), rows["other"].tolist(), strict=True):
+        crossing.setdefault(movement, set()).add(other)
+    return crossing, set()
 
 
 def _check_plan(plan: SignalPlan, own: frozenset[str], crossing: dict[str, set[str]]) -> None:
