@@ -16,8 +16,8 @@ from citytraffic.model.demand import Paths
 from citytraffic.model.network import Network
 from citytraffic.routing.graph import Graph
 from citytraffic.routing.local_zones import ENTRY_COST, entry_cost
-from citytraffic.routing.path_sets import joined, some_paths
-from citytraffic.routing.search import Search, trace
+from citytraffic.routing.path_sets import joined, scaled, some_paths
+from citytraffic.routing.search import Search
 from citytraffic.util.arrays import Bools, Floats, Ints, ratio
 
 #: A destination is `e` times less likely for each of these that it takes to get there. Assumed.
@@ -62,18 +62,20 @@ class Trips:
     def route(self, group: int, cost_s: Floats) -> Paths:
         """The paths of one group at the given costs. Its first routing also picks its far ends."""
         taste = np.random.default_rng(group).lognormal(0, _TASTE, len(self._zone))[self._street]
-        parts = []
-        for parcels in self._parcels:
-            rows = np.arange(group, len(parcels.arc), GROUPS)
-            search = Search(self._graph, cost_s * taste + self._zone_s, backwards=parcels.backwards)
-            for at, cost, before in search.trees(parcels.arc[rows]):
-                own = rows[at]
-                if parcels.far[own[0], 0] < 0:
-                    parcels.far[own], parcels.far_vph[own] = self._choose(parcels, own, cost)
-                tree, far = np.repeat(np.arange(len(own)), _FAR_ENDS), parcels.far[own].ravel()
-                parts.append(trace(before, tree, far, parcels.far_vph[own].ravel(), parcels.backwards))
-        paths = joined(parts)
+        cost_s = cost_s * taste + self._zone_s
+        paths = joined([self._paths(parcels, group, cost_s) for parcels in self._parcels])
         return some_paths(paths, paths.flow_vph)
+
+    def _paths(self, parcels: _Parcels, group: int, cost_s: Floats) -> Paths:
+        rows = np.arange(group, len(parcels.arc), GROUPS)
+
+        def choose(at: slice, least_s: Floats) -> Ints:
+            parcels.far[rows[at]], parcels.far_vph[rows[at]] = self._choose(parcels, rows[at], least_s)
+            return parcels.far[rows[at]]
+
+        search, far = Search(self._graph, cost_s, backwards=parcels.backwards), parcels.far[rows]
+        paths = search.fans(parcels.arc[rows], choose if (far < 0).any() else far)
+        return scaled(paths, parcels.far_vph[rows].ravel())
 
     def _choose(self, parcels: _Parcels, own: Ints, cost_s: Floats) -> tuple[Ints, Floats]:
         """[parcel, far end]: the arcs at the other end of some parcels' trips, and the flow to each."""

@@ -1,11 +1,12 @@
-"""The search for shortest paths: Dijkstra's, over a whole map or a step at a time round one place."""
+"""The search for shortest paths: compiled, over a whole map, or a step at a time round one place."""
 
 from __future__ import annotations
 
 import heapq
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,11 +15,15 @@ from citytraffic.routing.graph import Graph
 from citytraffic.routing.local_zones import entry_cost, without_entries
 from citytraffic.routing.path_sets import joined, taken_in_order
 from citytraffic.util.arrays import Bools, Floats, Ints, offsets
+from citytraffic.util.machine import cores
 
-#: Bounds the memory of the trees that are held at once. Assumed.
-_TREE_VALUES = 2_000_000
-#: Origins that share one limit on their search. Assumed: more would search further than most need.
-_LIMITED_ORIGINS = 32
+_T = TypeVar("_T")
+
+#: The trees that a thread holds at once have about this many nodes, so that they stay in its cache. Assumed.
+_TREE_VALUES = 250_000
+#: The step of the search, as a part of the median cost. On Rome and Tempe, 0.25 to 0.5 are the fastest.
+_STEP = 0.4
+_NO_ENDS = np.empty(0, np.int64)
 
 
 class Search:
@@ -32,62 +37,99 @@ class Search:
     def __init__(
         self, graph: Graph, cost: Floats, first_arc_cost: Floats | None = None, *, backwards: bool = False
     ) -> None:
-        self._arcs, self._matrix = len(graph.network.arcs), graph.matrix(cost, first_arc_cost)
+        from citytraffic.routing.search_loops import Edges
+
+        self._arcs, self._backwards = len(graph.network.arcs), backwards
+        matrix = graph.matrix(cost, first_arc_cost)
         if backwards:
-            self._matrix = self._matrix.T.tocsr()
-        self._batch = max(1, _TREE_VALUES // self._matrix.shape[0])
+            matrix = matrix.T.tocsr()
+        if (matrix.data < 0).any():
+            raise ValueError("A search takes no negative cost.")
+        self._nodes, cost = matrix.shape[0], np.fmin(matrix.data.astype(float), math.inf)  # NaN is no way
+        tail = np.repeat(np.arange(self._nodes), np.diff(matrix.indptr))
+        rows = (values.astype(np.uint32) for values in (matrix.indptr, tail, matrix.indices))
+        step = _STEP * float(np.median(cost[:: 1 + len(cost) // 500])) if len(cost) else 0.0
+        self._edges = Edges(next(rows), next(rows), next(rows), cost, step)
 
-    def trees(self, origins: Ints) -> Iterator[tuple[slice, Floats, Ints]]:
-        """For some origins at a time: their places, the cost to each arc, and the arc before it."""
-        for first in range(0, len(origins), self._batch):
-            at = slice(first, first + self._batch)
-            yield at, *self.tree(origins[at])
-
-    def tree(self, origins: Ints, limit: float = math.inf) -> tuple[Floats, Ints]:
+    def tree(self, origins: Ints) -> tuple[Floats, Ints]:
         """[origin, arc]: the least cost, and the arc before; a negative row where there is none."""
-        cost, before = self._dijkstra(indices=origins, return_predecessors=True, limit=limit)
-        if self._matrix.shape[0] > self._arcs:
-            before[before >= self._arcs] = -1
-        return cost[:, : self._arcs], before[:, : self._arcs]
+        return self._grow(np.asarray(origins)[:, None])
+
+    def nearest(self, origins: Ints) -> tuple[Floats, Ints]:
+        """[arc]: the same, from whichever of some origins costs least."""
+        cost, before = self._grow(np.asarray(origins)[None])
+        return cost[0], before[0]
 
     def within(self, origins: Ints, limit: float) -> Bools:
         """The arcs that cost no more than a limit from any of some origins."""
-        return np.isfinite(self._dijkstra(indices=origins, min_only=True, limit=limit))[: self._arcs]
+        return self._grow(np.asarray(origins)[None], limit=limit)[0][0] <= limit
 
-    def paths(self, origin: Ints, destination: Ints, likely: Floats | None = None) -> tuple[Floats, Paths]:
+    def paths(self, origin: Ints, destination: Ints) -> tuple[Floats, Paths]:
         """The cost and the path, with a flow of 1, from each origin to its destination.
 
         A destination is an arc, or a row of arcs of which the nearest is taken. Where no path leads, the
-        cost is infinite and the path means nothing. A search stops at the `likely` cost, which spares it
-        most of a large map, and goes on only if it must.
+        cost is infinite and the path means nothing. A search goes no further than its destinations.
         """
-        ends = destination[:, None] if destination.ndim == 1 else destination
-        origins, tree = np.unique(origin, return_inverse=True)
-        limit, batch = np.full(len(origins), math.inf), self._batch
-        if likely is not None:
-            limit, batch = np.zeros(len(origins)), _LIMITED_ORIGINS
-            np.maximum.at(limit, tree, likely)
-        rank = np.argsort(limit, kind="stable")
-        origins, limit, tree = origins[rank], limit[rank], np.argsort(rank)[tree]
+        order = np.argsort(origin, kind="stable")
+        origins, tree, count = np.unique(origin[order], return_inverse=True, return_counts=True)
+        ends, first = (destination[:, None] if destination.ndim == 1 else destination)[order], offsets(count)
+        least = np.empty(len(origin))
 
-        least, found, place, done = np.empty(len(origin)), [], np.empty(len(origin), np.int64), 0
-        for first in range(0, len(origins), batch):
-            at, own = slice(first, first + batch), np.flatnonzero(tree // batch == first // batch)
-            row = tree[own] - first
-            cost, before = self.tree(origins[at], limit[at].max() + 1)
-            again = np.unique(row[np.isinf(cost[row[:, None], ends[own]]).all(axis=1)])
-            if likely is not None and len(again):
-                cost[again], before[again] = self.tree(origins[at][again])
-            last = ends[own, cost[row[:, None], ends[own]].argmin(axis=1)]
-            least[own], place[own] = cost[row, last], done + np.arange(len(own))
-            found.append(trace(before, row, last, np.ones(len(own))))
-            done += len(own)
-        return least, taken_in_order(joined(found), place)
+        def search(at: slice) -> Paths:
+            own = slice(first[at.start], first[at.stop])
+            cost, before = self._grow(origins[at, None], ends[own], count[at] * ends.shape[1])
+            row = tree[own] - at.start
+            last = ends[own][np.arange(len(row)), cost[row[:, None], ends[own]].argmin(axis=1)]
+            least[order[own]] = cost[row, last]
+            return trace(before, row, last, np.ones(len(row)), self._backwards)
 
-    def _dijkstra(self, **options: Any) -> Any:
-        from scipy.sparse.csgraph import dijkstra
+        found = joined(self._in_batches(search, len(origins)))
+        return least, taken_in_order(found, np.argsort(order))
 
-        return dijkstra(self._matrix, **options)
+    def fans(self, origins: Ints, ends: Ints | Callable[[slice, Floats], Ints]) -> Paths:
+        """The paths, with a flow of 1, from each origin to every arc in its row of `ends`.
+
+        A function may choose those rows, from the places of some origins and their costs to each arc. Several
+        threads call it at once.
+        """
+
+        def search(at: slice) -> Paths:
+            if callable(ends):
+                cost, before = self.tree(origins[at])
+                last = ends(at, cost)
+            else:
+                last = ends[at]
+                _, before = self._grow(origins[at, None], last, last.shape[1])
+            row = np.repeat(np.arange(len(last)), last.shape[1])
+            return trace(before, row, last.ravel(), np.ones(last.size), self._backwards)
+
+        return joined(self._in_batches(search, len(origins)))
+
+    def _in_batches(self, search: Callable[[slice], _T], origins: int) -> list[_T]:
+        """The batches do not depend on the cores, so neither does the result. Two cores get even shares."""
+        count = math.ceil(origins * self._nodes / _TREE_VALUES)
+        count = min(count + count % 2 * (count > 1), origins)
+        batches = [slice(k * origins // count, (k + 1) * origins // count) for k in range(count)]
+        if (threads := min(cores(), count)) < 2:
+            return [search(at) for at in batches]
+        with ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(search, batches))
+
+    def _grow(
+        self, roots: Ints, ends: Ints = _NO_ENDS, count: Ints | int = 0, limit: float = math.inf
+    ) -> tuple[Floats, Ints]:
+        """A tree from each row of `roots`, as far as its `count` of the `ends`."""
+        from citytraffic.routing.search_loops import Lists, grow
+
+        nodes, shape = np.arange(self._nodes), (len(roots), self._nodes)
+        # The loops check no index, and this look-up does.
+        roots, ends = (np.take(nodes, np.asarray(rows, np.int64)) for rows in (roots, ends.ravel()))
+        cost, before = np.empty(shape), np.empty(shape, np.int32)
+        first_end = offsets(np.broadcast_to(count, len(roots)))
+        grow(self._edges, Lists.of(self._edges), roots, first_end, ends, float(limit), cost, before)
+        if self._nodes > self._arcs:
+            before[before >= self._arcs] = -1
+        return cost[:, : self._arcs], before[:, : self._arcs]
 
 
 def best_paths(
@@ -96,7 +138,7 @@ def best_paths(
     origin: Ints,
     destination: Ints,
     cost: Floats,
-    likely: Floats,
+    likely: Floats | None = None,
 ) -> tuple[Floats, Paths]:
     """The same as `Search.paths`, for trips that each drive the graph of their class of vehicle.
 
@@ -106,7 +148,7 @@ def best_paths(
     for name in dict.fromkeys(vehicle):
         own = np.flatnonzero(vehicle == name)
         search = Search(graph(name), cost + entry_cost(graph(name).network))
-        least[own], paths = search.paths(origin[own], destination[own], likely[own])
+        least[own], paths = search.paths(origin[own], destination[own])
         found.append(paths)
         order.append(own)
     return without_entries(least), taken_in_order(joined(found), np.argsort(np.concatenate(order)))
@@ -114,17 +156,14 @@ def best_paths(
 
 def trace(before: Ints, tree: Ints, destination: Ints, flow_vph: Floats, backwards: bool = False) -> Paths:
     """The paths to some arcs, each in its own row of `before`; or from them, after a search `backwards`."""
-    alive, arc = np.arange(len(tree)), destination
-    steps, count = [], np.zeros(len(tree), np.int64)
-    while len(alive):
-        steps.append((alive, arc))
-        count[alive] += 1
-        arc = before[tree[alive], arc]
-        alive, arc = alive[arc >= 0], arc[arc >= 0]
+    from citytraffic.routing.search_loops import count_steps, write_steps
+
+    before, count = np.require(before, np.int32, ["C", "W"]), np.empty(len(tree), np.int64)
+    tree, last = np.array(tree, np.int64), np.array(destination, np.int64)
+    count_steps(before, tree, last, count)
     start = offsets(count)
     arcs = np.empty(start[-1], np.int32)
-    for step, (alive, arc) in enumerate(steps):
-        arcs[start[alive] + step if backwards else start[alive + 1] - 1 - step] = arc
+    write_steps(before, tree, last, *((start[:-1], 1) if backwards else (start[1:] - 1, -1)), arcs)
     return Paths(start, arcs, flow_vph)
 
 

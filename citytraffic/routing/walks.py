@@ -12,7 +12,7 @@ from citytraffic.model.network import Network
 from citytraffic.routing.assignment import Flows
 from citytraffic.routing.graph import ANY_VEHICLE, Graph
 from citytraffic.routing.path_sets import joined, some_paths
-from citytraffic.routing.search import trace
+from citytraffic.routing.search import Search, trace
 from citytraffic.routing.streets import arc_ends
 from citytraffic.util.arrays import Floats, Ints, offsets, rank_in_group, ratio
 
@@ -97,11 +97,9 @@ def _drive(network: Network, entering: Floats, left: Floats, ways: Ints, head: I
 
 def _steps_to_an_end(network: Network, left: Floats) -> Floats:
     """For each way, the fewest movements to where a trip can end, on the flow that is left."""
-    from scipy.sparse.csgraph import dijkstra
-
     turns, ends = np.split(left > ROUNDING_VPH, [len(network.from_row)])
-    back = Graph(network, ANY_VEHICLE, banned=~turns).matrix(np.ones(len(turns))).T
-    steps = dijkstra(back, indices=np.flatnonzero(ends), min_only=True)
+    back = Search(Graph(network, ANY_VEHICLE, banned=~turns), np.ones(len(turns)), backwards=True)
+    steps, _ = back.nearest(np.flatnonzero(ends))
     return np.append(np.where(turns, steps[network.to_row] + 1, math.inf), np.where(ends, 0, math.inf))
 
 
