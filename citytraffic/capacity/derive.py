@@ -5,7 +5,6 @@ Every source and every edit ends here, so the same junction behaves the same whe
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ import pandas as pd
 from citytraffic.capacity import gaps, lane_groups, saturation
 from citytraffic.model.demand import Paths
 from citytraffic.model.drivers import Drivers
-from citytraffic.model.network import Network
+from citytraffic.model.network import Network, revalued
 from citytraffic.util.arrays import Floats, Ints, total_by
 
 
@@ -43,7 +42,7 @@ def derived(network: Network) -> Network:
     )
     if network.arcs["lanes"].dtype.kind == "i":
         movements = movements.astype({"lanes": int, "group_lanes": int})
-    return replace(network, arcs=network.arcs.assign(bay_m=lane_groups.bay_m(network)), movements=movements)
+    return revalued(network, arcs=network.arcs.assign(bay_m=lane_groups.bay_m(network)), movements=movements)
 
 
 def with_drivers(network: Network, drivers: Drivers, routes: Paths | None = None) -> Network:
@@ -146,4 +145,4 @@ def _slower_end(network: Network, speed_kmh: Floats) -> Floats:
 def _with_arcs(network: Network, arcs: pd.DataFrame, **changes: Any) -> Network:
     fields: dict[str, Any] = {"movements": network.movements, **changes}
     fields["movements"] = fields["movements"].drop(columns="capacity_vph")  # it may not fit the new arcs
-    return derived(replace(network, arcs=arcs, **fields))
+    return derived(revalued(network, arcs=arcs, **fields))

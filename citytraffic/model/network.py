@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Literal
 
@@ -107,12 +107,7 @@ class Network:
             raise InputError(f"The diagram is 'triangular' or 'greenshields', not {self.diagram_kind!r}.")
         if self.drive_on not in ("right", "left"):
             raise InputError(f"The side of driving is 'right' or 'left', not {self.drive_on!r}.")
-        object.__setattr__(self, "arcs", self._complete_arcs())
-        object.__setattr__(self, "junctions", self._complete_junctions())
-        object.__setattr__(self, "movements", self._complete_movements())
-        object.__setattr__(self, "conflicts", _with_defaults(self.conflicts, kind="cross", weight=1.0))
-        object.__setattr__(self, "lanes", self._complete_lanes())
-        object.__setattr__(self, "crossings", _complete_crossings(self.crossings))
+        self._complete(vars(self))
         self.conflict_rows  # noqa: B018  (refuses unknown ids)
 
     def __repr__(self) -> str:
@@ -215,6 +210,19 @@ class Network:
         pairs = pd.Index(self.from_row * size + self.to_row)
         return pairs.get_indexer(np.asarray(from_rows, np.int64) * size + to_rows)
 
+    def _complete(self, names: Container[str]) -> None:
+        """Check some of the tables, and give them their defaults."""
+        for name, completed in (
+            ("arcs", self._complete_arcs),
+            ("junctions", self._complete_junctions),
+            ("movements", self._complete_movements),
+            ("conflicts", lambda: _with_defaults(self.conflicts, kind="cross", weight=1.0)),
+            ("lanes", self._complete_lanes),
+            ("crossings", lambda: _complete_crossings(self.crossings)),
+        ):
+            if name in names:
+                vars(self)[name] = completed()
+
     def _complete_arcs(self) -> pd.DataFrame:
         arcs = _indexed(self.arcs, "arc", ("from_junction", "to_junction", "length_m", "speed_kmh"))
         if arcs.empty:
@@ -268,7 +276,7 @@ class Network:
         movements = _indexed(self.movements, "movement", ("from_arc", "to_arc"))
 
         def at(rows: Ints, column: str) -> Floats:
-            return self.arcs[column].to_numpy()[rows]
+            return np.asarray(self.arcs[column])[rows]
 
         i, j = self.from_row, self.to_row
         widest = np.minimum(at(i, "capacity_vph"), at(j, "capacity_vph"))
@@ -311,7 +319,7 @@ class Network:
         _check_positive(movements, "lanes", "capacity_vph", "discharge", "group_lanes", "follow_up_s")
         for wrong, cause in (
             (at(i, "to_junction") != at(j, "from_junction"), "its arcs do not meet at one junction"),
-            (movements.duplicated(["from_arc", "to_arc"]), "another movement joins the same arcs"),
+            (pd.Index(i * len(self.arcs) + j).duplicated(), "another movement joins the same arcs"),
             (movements["capacity_vph"] > widest * (1 + 1e-9), "its capacity passes that of an arc"),
             (movements["discharge"] > 1, "discharge must be at most 1"),
             (~movements["turn"].isin(TURNS), f"turn must be one of {', '.join(TURNS)}"),
@@ -339,6 +347,20 @@ class Network:
         return pd.concat([given, pd.DataFrame(others)], ignore_index=True)
 
 
+def revalued(network: Network, **changes: Any) -> Network:
+    """A quicker `dataclasses.replace`, for when all arcs and movements keep their ids, rows and ends.
+
+    Only the tables that are given are checked again.
+    """
+    kept = {item.name for item in fields(network)} | {"from_row", "to_row", "conflict_rows"}
+    if "lanes" not in changes:
+        kept.add("lane_rows")
+    other = object.__new__(Network)
+    vars(other).update({name: value for name, value in vars(network).items() if name in kept}, **changes)
+    other._complete(changes)
+    return other
+
+
 def _complete_crossings(table: pd.DataFrame) -> pd.DataFrame:
     table = _indexed(table, "crossing", ("junction",))
     table = _with_defaults(table, approaches="", exits="", length_m=np.nan, pedestrians_ph=np.nan)
@@ -355,7 +377,9 @@ def _indexed(table: pd.DataFrame, what: str, required: tuple[str, ...] = ()) -> 
         if column not in table:
             raise InputError(f"The table of {what}s has no column {column!r}.")
     _refuse(table, table.index.duplicated(), "this id is used twice")
-    _refuse(table, ~table.index.str.fullmatch(r"\S+"), "an id is text without spaces")
+    ids = np.asarray(table.index).tolist()
+    if table.index.hasnans or " ".join(ids).split() != ids:  # all at once is much quicker than one by one
+        _refuse(table, ~table.index.str.fullmatch(r"\S+"), "an id is text without spaces")
     return table
 
 
