@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -40,11 +40,9 @@ def cut_arcs(draft: Draft) -> None:
             heading = draft.heading_into(link, source.last)
             found[draft.junction_at[node]].append(Movement(source, target, (), heading, 0.0, "through"))
         for turn in passage.turns:
-            ends = passage.arcs[-1], turn.onto.arcs[0]
+            source, target = passage.arcs[-1], turn.onto.arcs[0]
             found[draft.junction_at[link.end]].append(
-                Movement(
-                    *ends, turn.inside, link.end_heading, turn.angle, turn.kind, part_time=turn.part_time
-                )
+                Movement(source, target, turn.inside, link.end_heading, turn.angle, turn.kind, turn.part_time)
             )
     for junction in sorted(found, key=lambda junction: junction.nodes[0]):
         movements = draft.movements[junction] = sorted(
@@ -56,6 +54,9 @@ def cut_arcs(draft: Draft) -> None:
 
 
 def _arcs_of(draft: Draft, link: Link, *, has_choice: bool) -> list[Arc]:
+    if len(set(link.roads)) == 1 and draft.crossings.keys().isdisjoint(link.nodes[1:-1]):  # as most are
+        road, length_m = link.roads[0], max(link.length_m, SHORTEST_ARC_M)
+        return [Arc(link, 0, len(link.roads), road, road.lanes, road.speed_kmh, length_m)]
     # What the user has set holds however short the way is.
     stops = [
         i
@@ -92,7 +93,9 @@ def _filled(roads: list[Road]) -> tuple[list[int], list[float]]:
         return lanes, speeds
     distinct = list(dict.fromkeys(roads))
     for i, road in enumerate(roads):
-        if road.lanes_guessed or road.speed_guessed:
+        if i and road is roads[i - 1]:
+            lanes[i], speeds[i] = lanes[i - 1], speeds[i - 1]
+        elif road.lanes_guessed or road.speed_guessed:
             like = [other for other in distinct if other.highway == road.highway and not other.overridden]
             if road.lanes_guessed:
                 lanes[i] = min(
@@ -144,9 +147,9 @@ def _name_arcs(draft: Draft) -> None:
             along = along if road.forward else -along
             keyed.append(((road.way, not road.forward, _is_added(draft, arc), along, bound_by), arc))
     keyed.sort(key=lambda pair: pair[0])
-    numbers: Counter[tuple[int, bool]] = Counter()
+    numbers: dict[tuple[int, bool], int] = defaultdict(int)
     names: dict[tuple[Link, int], str] = {}
-    copies: Counter[str] = Counter()
+    copies: dict[str, int] = defaultdict(int)
     for row, ((way, backward, *_), arc) in enumerate(keyed):
         if (arc.link, arc.first) not in names:
             names[arc.link, arc.first] = f"w{way}_{numbers[way, backward]}{'r' * backward}"
@@ -171,7 +174,7 @@ def _is_added(draft: Draft, arc: Arc) -> bool:
 
 def _name_movements(junction: Junction, movements: list[Movement]) -> None:
     """Those that are open at all hours come first, so that a time limit on the map renames none of them."""
-    seen: Counter[str] = Counter()
+    seen: dict[str, int] = defaultdict(int)
     for movement in sorted(movements, key=lambda movement: movement.part_time):
         name = f"n{junction.nodes[0]}_{'NESW'[round(movement.heading / 90) % 4]}B{movement.turn[0].upper()}"
         seen[name] += 1
@@ -201,7 +204,7 @@ def _inner_m(movement: Movement) -> float:
 
 def _inner_points(draft: Draft, movement: Movement) -> list[Point]:
     nodes = [movement.inside[0].start, *(node for link in movement.inside for node in link.nodes[1:])]
-    return [draft.xy[node] for node in nodes]
+    return draft.points(nodes)
 
 
 def _first_half(points: list[Point], length_m: float) -> list[Point]:

@@ -8,7 +8,6 @@ import numpy as np
 import shapely
 
 from citytraffic.osm.draft import Draft, Link, Road
-from citytraffic.osm.roads import Projection
 
 #: Roads of these classes do not end in a cul-de-sac, so the map must stop before they do.
 _THROUGH_ROADS = ("motorway", "trunk", "primary", "secondary")
@@ -119,9 +118,7 @@ def _interior(draft: Draft) -> shapely.Geometry:
         hull &= shapely.box(*np.quantile(forks, [_OUTLIERS, 1 - _OUTLIERS], axis=0).ravel())
     interior = hull.buffer(-np.clip(0.02 * math.sqrt(hull.area), *_HULL_MARGIN_M))
     if draft.extract.area is not None:
-        area = shapely.transform(
-            draft.extract.area, Projection(draft.extract.nodes).to_metres, interleaved=False
-        )
+        area = shapely.transform(draft.extract.area, draft.projection.to_metres, interleaved=False)
         # A file may declare a far larger area than it holds, such as that of the file it was cut from.
         declared = area.buffer(-_AREA_MARGIN_M)
         interior = declared if area.area < 2 * hull.area else declared & interior

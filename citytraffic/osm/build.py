@@ -100,17 +100,25 @@ def build_network(
     if drive_on not in (None, "right", "left"):
         raise InputError(f"The side of driving is 'right' or 'left', not {drive_on!r}.")
     classes = ROAD_CLASSES if road_defaults is None else read_road_classes(road_defaults)
-    draft = Draft(
-        extract, classes, [] if overrides is None else read_overrides(overrides), drive_on or "right", time_s
-    )
+    rows = [] if overrides is None else read_overrides(overrides)
     logger.info("Building the road network")
-    for note in extract.notes:
-        draft.note("guessed", "source", note)
     with _collector_paused():
-        for step in PASSES:
-            if step is not find_side or drive_on is None:
-                step(draft)
-        return with_crossings(to_network(draft), draft)
+        return _built(Draft(extract, classes, rows, drive_on or "right", time_s), knows_side=bool(drive_on))
+
+
+def _built(draft: Draft, *, knows_side: bool) -> Network:
+    for note in draft.extract.notes:
+        draft.note("guessed", "source", note)
+    for step in PASSES:
+        if step is not find_side or not knows_side:
+            step(draft)
+    network = with_crossings(to_network(draft), draft)
+    # Without its cycles the draft is freed on return, and the collector never has to search it.
+    for link in draft.links:
+        link.reverse = None
+    for passage in draft.passages:
+        passage.turns.clear()
+    return network
 
 
 @contextmanager

@@ -7,17 +7,18 @@ The syntax is that of https://wiki.openstreetmap.org/wiki/Conditional_restrictio
 from __future__ import annotations
 
 import datetime as dt
+import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
 from citytraffic.osm.tags import CAR_MODES, Tags, Unreadable
 from citytraffic.util.times import DAY_S, clock_text, time_of_day
 
-#: The times at which a day is sampled.
+#: The step at which a day is sampled.
 STEP_S = 900
-TIMES_S = range(0, DAY_S, STEP_S)
 #: The older way to give the hours of a plain tag.
 HOURS = ("hour_on", "hour_off", "day_on", "day_off", "time")
 _KEY = re.compile(
@@ -77,25 +78,50 @@ def hours_text(tags: Tags) -> str:
     return ", ".join(f"{key}={tags[key]}" for key in HOURS if key in tags)
 
 
-@lru_cache(maxsize=100_000)
-def holds(condition: str, time_s: float) -> bool:
-    """Whether a condition holds at a time on most working days of the year. Raises ValueError."""
-    # Every part is read, so that whether a condition is understood does not depend on the time.
-    parts = [_part_holds(_bare(part), time_s) for part in re.split(r"(?i)\s+AND\s+", _bare(condition))]
-    return all(parts)
-
-
-def _part_holds(part: str, time_s: float) -> bool:
-    if size := re.fullmatch(rf"(?:max)?({'|'.join(_CAR)})\s*([<>])=?\s*([0-9]+(?:\.[0-9]+)?)\s*[tm]?", part):
-        return (_CAR[size[1]] > float(size[3])) == (size[2] == ">")
-    if _SELDOM.fullmatch(part):
-        return False
-    hours, since = _parsed(part), dt.timedelta(seconds=time_s)
-    return 2 * sum(hours.is_open(day + since) for day in _DAYS) > len(_DAYS)
+def sample_times(tags: Tags) -> list[int]:
+    """Midnight, and the first step after each time at which one of the tags' conditions may change."""
+    times = {0}
+    with suppress(ValueError):  # it is raised again when the tags are read at midnight
+        for key in timed_keys(tags):
+            times.update(*(_changes_s(condition) for _, condition in _clauses(tags[key])))
+        if not tags.keys().isdisjoint(HOURS):
+            times.update(_changes_s(_as_opening_hours(*(tags.get(key, "") for key in HOURS))))
+    return sorted(times)
 
 
 @lru_cache(maxsize=10_000)
+def _changes_s(condition: str) -> frozenset[int]:
+    steps = {
+        math.ceil((start - day).total_seconds() / STEP_S)
+        for part in _parts(condition)
+        if not isinstance(part, bool)
+        for day in _DAYS
+        for start, *_ in part.intervals(day, day + dt.timedelta(days=1))
+    }
+    return frozenset(step * STEP_S % DAY_S for step in steps)
+
+
+@lru_cache(maxsize=100_000)
+def holds(condition: str, time_s: float) -> bool:
+    """Whether a condition holds at a time on most working days of the year. Raises ValueError."""
+    since = dt.timedelta(seconds=time_s)
+    return all(
+        part if isinstance(part, bool) else 2 * sum(part.is_open(day + since) for day in _DAYS) > len(_DAYS)
+        for part in _parts(condition)
+    )
+
+
+@lru_cache(maxsize=10_000)
+def _parts(condition: str) -> tuple[Any, ...]:
+    """The opening hours of each part of a condition, or whether it holds if it is not about the time."""
+    return tuple(_parsed(_bare(part)) for part in re.split(r"(?i)\s+AND\s+", _bare(condition)))
+
+
 def _parsed(text: str) -> Any:
+    if size := re.fullmatch(rf"(?:max)?({'|'.join(_CAR)})\s*([<>])=?\s*([0-9]+(?:\.[0-9]+)?)\s*[tm]?", text):
+        return (_CAR[size[1]] > float(size[3])) == (size[2] == ">")
+    if _SELDOM.fullmatch(text):
+        return False
     from opening_hours import OpeningHours, ParserError  # type: ignore[attr-defined]  # not in its stubs
 
     if not re.sub(r'"[^"]*"|\W', "", text):  # a remark alone, such as "when flashing"

@@ -6,7 +6,6 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -15,7 +14,7 @@ import shapely
 from citytraffic.capacity import crossings
 from citytraffic.capacity.arms import Arm, arms_of
 from citytraffic.capacity.crossings import COLUMNS, LANE_M
-from citytraffic.model.network import Network
+from citytraffic.model.network import Network, revalued
 from citytraffic.osm.draft import Arc, Draft
 from citytraffic.osm.sources.extract import Crosswalk
 
@@ -75,7 +74,7 @@ def with_crossings(network: Network, draft: Draft) -> Network:
                 facts: tuple[Any, ...] = round(length_m, 1), source, math.nan, source != "none"
                 rows[f"{stem}{used[stem] if used[stem] > 1 else ''}{half}"] = junction, *spans, *facts
     table = pd.DataFrame(list(rows.values()), list(rows), list(COLUMNS)).astype(COLUMNS)
-    return replace(network, crossings=table)
+    return revalued(network, crossings=table)
 
 
 def _side(draft: Draft, stretches: _Stretches, arc: Arc, lanes: float, leaving: bool, along: bool) -> _Side:

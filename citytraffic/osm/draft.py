@@ -6,12 +6,17 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
 
 from citytraffic.osm.road_classes import RoadClass
 from citytraffic.osm.sources.extract import Extract
 from citytraffic.osm.tags import Arrows
 from citytraffic.util import plane
+from citytraffic.util.arrays import Floats
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -25,6 +30,23 @@ HEADING_M = 25.0
 IDS_PER_ROW = 1000
 #: The time of day at which time limits are read, unless another is given.
 USUAL_TIME_S = 8 * 3600.0
+
+
+class Projection:
+    """Metres east and north of the middle of a map. At the size of a city the error is under 0.5%."""
+
+    def __init__(self, nodes: dict[int, Point]) -> None:
+        lats = [lat for _, lat in nodes.values()]
+        self.lon, self.lat = nodes[min(nodes)][0], (min(lats) + max(lats)) / 2
+        phi = math.radians(self.lat)
+        self.east_m = 111_412.84 * math.cos(phi) - 93.5 * math.cos(3 * phi)
+        self.north_m = 111_132.92 - 559.82 * math.cos(2 * phi)
+
+    def to_metres(self, lon: Any, lat: Any) -> tuple[Any, Any]:
+        return ((lon - self.lon + 180) % 360 - 180) * self.east_m, (lat - self.lat) * self.north_m
+
+    def to_degrees(self, x: Any, y: Any) -> tuple[Any, Any]:
+        return self.lon + x / self.east_m, self.lat + y / self.north_m
 
 
 class Override(NamedTuple):
@@ -43,9 +65,11 @@ class Road:
     """One direction of one way. `arrows` are the markings of its lanes, from left to right."""
 
     way: int
+    name: str
+    tags: Mapping[str, str]
+    way_nodes: tuple[int, ...]
     forward: bool
     highway: str
-    name: str
     rank: float
     lanes: int
     speed_kmh: float
@@ -54,10 +78,9 @@ class Road:
     arrows: Arrows
     oneway: bool
     ring: bool
-    tags: Mapping[str, str]
-    way_nodes: tuple[int, ...]
     overridden: bool = False
     saturation_vph: float = math.nan
+    limited: bool = False  # it has a time limit, or is for local traffic
     part_time: bool = False  # closed by its plain tags, and open at some hours
 
 
@@ -136,14 +159,15 @@ class Arc:
     homes: float = math.nan
     jobs: float = math.nan
     no_through: bool = False
+    first_road: Road = field(init=False)
+    last_road: Road = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.first_road, self.last_road = self.link.roads[self.first], self.link.roads[self.last - 1]
 
     @property
-    def first_road(self) -> Road:
-        return self.link.roads[self.first]
-
-    @property
-    def last_road(self) -> Road:
-        return self.link.roads[self.last - 1]
+    def nodes(self) -> list[int]:
+        return self.link.nodes[self.first : self.last + 1]
 
 
 @dataclass(slots=True, eq=False)
@@ -156,10 +180,10 @@ class Movement:
     heading: float
     angle: float
     turn: str
+    part_time: bool = False
     lanes: dict[int, float] = field(default_factory=dict)  # the length of each, by its number from the kerb
     right_of_way: str = "none"
     turn_on_red: bool = False
-    part_time: bool = False
     closed: bool = False  # at the run's time
     local: bool = False  # it passes a gate of a zone
     id: str = ""
@@ -168,12 +192,10 @@ class Movement:
     def nodes(self) -> tuple[int, ...]:
         """From the start of the approach's last segment to the end of the exit's first."""
         source, target = self.source, self.target
-        inside = (node for link in self.inside for node in link.nodes[1:])
-        return (
-            *source.link.nodes[source.last - 1 : source.last + 1],
-            *inside,
-            target.link.nodes[target.first + 1],
-        )
+        nodes = source.link.nodes[source.last - 1 : source.last + 1]
+        for link in self.inside:
+            nodes += link.nodes[1:]
+        return *nodes, target.link.nodes[target.first + 1]
 
     @property
     def width(self) -> int:
@@ -246,6 +268,15 @@ class Draft:
     # allow_turns_on_red
     red_overrides_met: set[tuple[str, int]] = field(default_factory=set)
 
+    @cached_property
+    def projection(self) -> Projection:
+        return Projection(self.extract.nodes)
+
+    @cached_property
+    def tagged(self) -> dict[int, dict[str, str]]:
+        """The tags of the nodes on the cars' roads, in the order of their ids. It needs `read_roads`."""
+        return {node: tags for node, tags in sorted(self.extract.node_tags.items()) if node in self.xy}
+
     @property
     def far_side(self) -> str:
         """The turn that crosses oncoming traffic."""
@@ -274,6 +305,9 @@ class Draft:
     def tags_at(self, node: int) -> Mapping[str, str]:
         return self.extract.node_tags.get(node, {})
 
+    def points(self, nodes: Iterable[int]) -> list[Point]:
+        return list(map(self.xy.__getitem__, nodes))
+
     def heading(self, a: int, b: int) -> float:
         """The compass heading from one node to another."""
         return heading(self.xy[a], self.xy[b])
@@ -294,6 +328,11 @@ class Draft:
 def heading(a: Point, b: Point) -> float:
     """Degrees clockwise from north, from 0 to 360."""
     return plane.heading_of(complex(b[0] - a[0], b[1] - a[1]))
+
+
+def as_array(points: Iterable[Point]) -> Floats:
+    """[point, x or y], several times as fast as `np.array` makes it."""
+    return np.fromiter(chain.from_iterable(points), float).reshape(-1, 2)
 
 
 def between(a: Point, b: Point, part: float) -> Point:

@@ -5,14 +5,15 @@ Both are rough numbers of people, and only their ratios are used. Every constant
 
 from __future__ import annotations
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.lib.stride_tricks import sliding_window_view
 
-from citytraffic.osm.draft import Arc, Draft
-from citytraffic.osm.roads import Projection
+from citytraffic.osm.draft import Arc, Draft, as_array
 from citytraffic.util.arrays import Bools, Floats, Ints, total_by
 
 #: Residents and jobs in 100 m² of floor, and the usual number of levels.
@@ -89,7 +90,7 @@ def weigh_land_use(draft: Draft) -> None:
     ):
         message = "The source has no buildings or land use, so trips begin and end by the streets alone."
         return draft.note("guessed", "land use", message)
-    to_metres = Projection(draft.extract.nodes).to_metres
+    to_metres = draft.projection.to_metres
     sites = sites[known].reset_index(drop=True)
     xy = np.column_stack(to_metres(sites["lon"].to_numpy(), sites["lat"].to_numpy()))
     drawn = sites["outline"].notna().to_numpy()
@@ -103,14 +104,16 @@ def weigh_land_use(draft: Draft) -> None:
     points, street = _samples(draft, streets)
     covered_m2 = total_by(on[on >= 0], footprint_m2[on >= 0], len(outlines))
     bare = covered_m2 < _BUILT_OVER * shapely.area(outlines)
-    spots, dwellers = _spread(outlines, grounds, bare, shapely.multipoints(points).envelope.buffer(_REACH_M))
+    reach = shapely.multipoints([points.min(axis=0), points.max(axis=0)]).envelope.buffer(_REACH_M)
+    spots, dwellers = _spread(outlines, grounds, bare, reach)
     distance, nearest = KDTree(points).query(np.vstack((xy, spots)), distance_upper_bound=_REACH_M)
     near = np.isfinite(distance)
     totals = [total_by(street[nearest[near]], x[near], len(streets)) for x in np.vstack((people, dwellers)).T]
     told = _told(points, street, xy[built], footprint_m2[built], outlines[bare])
-    for arcs, homes, jobs, is_told in zip(streets, *totals, told, strict=True):
+    each = (np.array(totals) / [len(arcs) for arcs in streets]).round(2).tolist()
+    for arcs, homes, jobs, is_told in zip(streets, *each, told, strict=True):
         for arc in arcs if is_told else ():
-            arc.homes, arc.jobs = round(homes / len(arcs), 2), round(jobs / len(arcs), 2)
+            arc.homes, arc.jobs = homes, jobs
     for arc in draft.arcs if told.any() else ():
         if not _has_frontage(arc):
             arc.homes = arc.jobs = 0.0
@@ -128,14 +131,14 @@ def _streets(draft: Draft) -> list[list[Arc]]:
     """The arcs at which a trip can end, grouped where they run between the same nodes."""
     found: dict[frozenset[int], list[Arc]] = {}
     for arc in filter(_has_frontage, draft.arcs):
-        found.setdefault(frozenset(arc.link.nodes[arc.first : arc.last + 1]), []).append(arc)
+        found.setdefault(frozenset(arc.nodes), []).append(arc)
     return list(found.values())
 
 
 def _samples(draft: Draft, streets: list[list[Arc]]) -> tuple[Floats, Ints]:
     """Points at even steps along the streets, and the street of each."""
-    nodes = [arc.link.nodes[arc.first : arc.last + 1] for arc, *_ in streets]
-    corners = np.array([draft.xy[node] for own in nodes for node in own])
+    nodes = [arc.nodes for arc, *_ in streets]
+    corners = as_array(draft.points(chain.from_iterable(nodes)))
     at_m = np.append(0, np.hypot(*np.diff(corners, axis=0).T).cumsum())
     ends = np.cumsum([len(own) for own in nodes])
     start_m = at_m[np.append(0, ends[:-1])]
@@ -213,7 +216,6 @@ def _steps(low_m: float, high_m: float) -> Floats:
 
 def _told(points: Floats, street: Ints, buildings: Floats, footprint_m2: Floats, bare: Any) -> Bools:
     """For each street, whether its neighbourhood is mapped, so that an empty side of it is really empty."""
-    from scipy.ndimage import uniform_filter
     from scipy.spatial import KDTree
 
     beside = np.zeros(len(points), bool)
@@ -230,7 +232,8 @@ def _told(points: Floats, street: Ints, buildings: Floats, footprint_m2: Floats,
     cell = tuple((squares - squares.min(axis=0)).T)
     balance = np.zeros([axis.max() + 1 for axis in cell])
     np.add.at(balance, cell, beside - _TOLD)
-    return np.bincount(street, uniform_filter(balance, 5, mode="constant")[cell]) > 1e-9
+    around = sliding_window_view(np.pad(balance, 2), (5, 5))[cell].sum(axis=(1, 2))
+    return np.bincount(street, around) > 0
 
 
 def _report(draft: Draft, used: pd.DataFrame, share: float, cut_off: int) -> None:

@@ -155,9 +155,11 @@ def _width(movements: list[Movement]) -> int:
 
 def _mark(arc: Arc, approach: list[Movement], layout: Layout) -> None:
     """Number the lanes from the kerb. Those that the road does not have all along are as long as its bay."""
-    main = _main(arc, approach)
-    short = [number for number, lane in enumerate(layout) if main not in lane] or [0]
+    short = []
+    if arc.bay_m < arc.length_m:
+        main = _main(arc, approach)
+        short = [number for number, lane in enumerate(layout) if main not in lane] or [0]
     for number, lane in enumerate(layout):
-        length_m = min(arc.bay_m, arc.length_m) if number in short else arc.length_m
+        length_m = arc.bay_m if number in short else arc.length_m
         for movement in lane:
             movement.lanes[len(layout) - 1 - number] = length_m

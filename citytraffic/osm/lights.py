@@ -82,11 +82,7 @@ def place_lights(draft: Draft) -> None:
 def count_lights(draft: Draft) -> None:
     """Count the signal nodes that ended up in a controller, and explain the others."""
     used = {light for junction in draft.movements for light in junction.lights}
-    mapped = [
-        node
-        for node in sorted(draft.extract.node_tags)
-        if node in draft.xy and _is_signal(draft.tags_at(node))
-    ]
+    mapped = [node for node, tags in draft.tagged.items() if _is_signal(tags)]
     for node in mapped:
         if node not in used:
             purpose = draft.tags_at(node).get("traffic_signals")
@@ -126,7 +122,7 @@ def _is_signal(tags: Mapping[str, str]) -> bool:
 
 def _find_lights(draft: Draft) -> list[_Light]:
     lights = {}
-    for node in sorted((draft.extract.node_tags.keys() | draft.signal_overrides.keys()) & draft.xy.keys()):
+    for node in sorted(draft.tagged.keys() | (draft.signal_overrides.keys() & draft.xy.keys())):
         tags = draft.tags_at(node)
         purpose = tags.get("traffic_signals")
         if draft.signal_overrides.get(node):
@@ -140,7 +136,7 @@ def _find_lights(draft: Draft) -> list[_Light]:
         ):
             lights[node] = _Light(node, True, [])
     for link in draft.links:
-        for index, node in enumerate(link.nodes):
+        for index, node in () if lights.keys().isdisjoint(link.nodes) else enumerate(link.nodes):
             if index and node in lights:
                 lights[node].spots.append((link, index))
     return list(lights.values())

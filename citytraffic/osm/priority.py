@@ -79,23 +79,21 @@ def _rank_approaches(draft: Draft, junction: Junction) -> dict[Arc, _Approach]:
         circulates = road.ring and road.tags["junction"] == "roundabout"
         standings[arc] = (circulates, not signs[arc], road.ring or signed_priority, road.rank, runs_on)
     headings = {arc: movements[0].heading for arc, movements in by_arc.items()}
+    peers = {arc: [x for x in by_arc if x is not arc and standings[x] == standings[arc]] for arc in by_arc}
     orders = {}
-    for arc in by_arc:
-        angles = [
-            swing(headings[arc], headings[other]) for other in by_arc if standings[other] == standings[arc]
-        ]
-        from_kerb_side = sum(-ONCOMING_DEG < angle * draft.kerb_sign < 0 for angle in angles)
+    for arc, others in peers.items():
+        from_kerb_side = 0
+        for other in others:
+            from_kerb_side += -ONCOMING_DEG < swing(headings[arc], headings[other]) * draft.kerb_sign < 0
         orders[arc] = (arc.lanes, -from_kerb_side, -arc.row)
-    # Both directions of a road rank alike, which keeps priority from running in a circle.
     approaches = {}
-    for arc in by_arc:
-        road_orders = [
-            orders[other]
-            for other in by_arc
-            if other is arc
-            or (standings[other] == standings[arc] and oncoming(headings[arc], headings[other]))
-        ]
-        approaches[arc] = _Approach(signs[arc], standings[arc], max(road_orders))
+    for arc, others in peers.items():
+        order = orders[arc]
+        for other in others:
+            # Both directions of a road rank alike, which keeps priority from running in a circle.
+            if orders[other] > order and oncoming(headings[arc], headings[other]):
+                order = orders[other]
+        approaches[arc] = _Approach(signs[arc], standings[arc], order)
     return approaches
 
 
@@ -142,7 +140,7 @@ def _has_priority(
     """Whether `b` gives way to `a`."""
     first, second = approaches[a.source], approaches[b.source]
     moves = _manoeuvre(draft, a), _manoeuvre(draft, b)
-    faces_it = oncoming(a.heading, b.heading)
+    faces_it = (mini or lit) and oncoming(a.heading, b.heading)
     if mini and not lit:
         # Traffic from the far side is already on the circle.
         return moves[0] < moves[1] if faces_it else swing(b.heading, a.heading) * draft.kerb_sign > 0
@@ -159,7 +157,7 @@ def _has_priority(
 
 
 def _is_shallow(a: Movement, b: Movement) -> bool:
-    return abs(swing(a.heading, b.heading)) < SHALLOW_DEG and a.turn == b.turn
+    return a.turn == b.turn and abs(swing(a.heading, b.heading)) < SHALLOW_DEG
 
 
 def _weight(a: Movement, b: Movement, kind: str, approaches: dict[Arc, _Approach], lit: bool) -> float:
@@ -172,7 +170,7 @@ def _weight(a: Movement, b: Movement, kind: str, approaches: dict[Arc, _Approach
         zips = approaches[a.source].standing == approaches[b.source].standing
         if sign != "stop" and (has_own_lane or (zips and not lit)):
             return 0.0
-    elif a.target.lanes >= a.width + b.width and not sign and "through" not in (a.turn, b.turn):
+    elif not sign and "through" not in (a.turn, b.turn) and a.target.lanes >= a.width + b.width:
         return 0.0
     return round(1 / max(b.width, 1 if b.turn != "through" else a.target.lanes), 3)
 

@@ -56,8 +56,7 @@ def read_restrictions(draft: Draft) -> None:
 def close_barriers(draft: Draft) -> None:
     """Ban driving through bollards, locked gates and the like."""
     passed = []
-    for node in sorted(draft.extract.node_tags.keys() & draft.neighbours.keys()):
-        tags = draft.tags_at(node)
+    for node, tags in draft.tagged.items():
         if "barrier" not in tags or len(draft.neighbours[node]) < 2:
             continue
         if not (barrier := read.blocked_by(tags)):
@@ -133,7 +132,7 @@ def _apply_timed(draft: Draft, relation: Relation, ways: dict[int, Route]) -> bo
         return _kind(at_time(tags, time_s)) if within_hours(tags, time_s) else ""
 
     try:
-        now, day = through_the_day(draft, kind_at)
+        now, day = through_the_day(draft, tags, kind_at)
     except read.Unreadable as tag:
         now, day = plain, {plain}
         effect = f"{plain} holds at all times" if plain else "the turn stays open"

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from citytraffic.osm import tags as read
-from citytraffic.osm.draft import Draft, heading, swing
+from citytraffic.osm.draft import Draft, as_array, heading, swing
 from citytraffic.osm.regions import region_at
 
 _LEFT_COUNTRIES = (
@@ -70,7 +70,9 @@ def find_side(draft: Draft) -> None:
         draft.drive_on = "left" if country in _LEFT_COUNTRIES.split() else "right"
         cause = f"the country is {country}"
     else:
-        region = region_at(_LEFT_REGIONS, *np.median(list(draft.extract.nodes.values()) or [(0, 0)], axis=0))
+        region = region_at(
+            _LEFT_REGIONS, *np.median(as_array(draft.extract.nodes.values() or [(0, 0)]), axis=0)
+        )
         draft.drive_on = "left" if region else "right"
         cause = f"the map lies in {region or 'no region that keeps left'}"
     votes = _evidence(draft)

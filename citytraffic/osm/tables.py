@@ -14,8 +14,7 @@ from citytraffic.capacity.derive import with_drivers
 from citytraffic.capacity.saturation import most_saturation_vph
 from citytraffic.model.drivers import Drivers
 from citytraffic.model.network import REPORT_COLUMNS, RESIDENT, SHUT, Network
-from citytraffic.osm.draft import Arc, Draft, Junction, Movement
-from citytraffic.osm.roads import Projection
+from citytraffic.osm.draft import Arc, Draft, Junction, Movement, as_array
 from citytraffic.util.checks import InputError
 
 ATTRIBUTION = "© OpenStreetMap contributors"
@@ -23,7 +22,6 @@ ATTRIBUTION = "© OpenStreetMap contributors"
 
 def to_network(draft: Draft) -> Network:
     """The tables, with lengths to the centimetre."""
-    projection = Projection(draft.extract.nodes)
     conflicts = [(c.movement.id, c.other.id, c.kind, c.weight) for c in draft.conflicts]
     lanes = [
         (m.id, lane, round(length_m, 2))
@@ -32,9 +30,9 @@ def to_network(draft: Draft) -> Network:
         for lane, length_m in sorted(m.lanes.items())
     ]
     network = Network(
-        arcs=_arcs(draft, projection),
+        arcs=_arcs(draft),
         movements=_movements(draft),
-        junctions=_junctions(draft, projection),
+        junctions=_junctions(draft),
         conflicts=pd.DataFrame(conflicts, columns=["movement", "other", "kind", "weight"]).astype(
             {"weight": float}
         ),
@@ -61,19 +59,21 @@ def _without_repeats(ways: list[int]) -> list[int]:
 
 
 def _table(ids: list[str], rows: list[tuple[Any, ...]], types: dict[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame(rows, index=ids, columns=list(types)).astype(types)
+    index = pd.Index(ids)
+    columns = zip(types.items(), zip(*rows, strict=True) if rows else [()] * len(types), strict=True)
+    return pd.DataFrame({name: pd.Series(values, index, kind) for (name, kind), values in columns})
 
 
 def _ends(draft: Draft, arc: Arc) -> tuple[Junction, Junction]:
     return draft.junction_at[arc.link.nodes[arc.first]], draft.junction_at[arc.link.nodes[arc.last]]
 
 
-def _arcs(draft: Draft, projection: Projection) -> pd.DataFrame:
+def _arcs(draft: Draft) -> pd.DataFrame:
     rows, points, sizes = [], [], []
     for arc in draft.arcs:
         link, (start, end) = arc.link, _ends(draft, arc)
-        nodes = link.nodes[arc.first : arc.last + 1]
-        line = [*arc.before, *[draft.xy[node] for node in nodes], *arc.after]
+        nodes, roads = arc.nodes, link.roads[arc.first : arc.last]
+        line = arc.before + draft.points(nodes) + arc.after
         points += line
         direction = "forward" if arc.road.forward else "backward"
         sizes.append(len(line))
@@ -86,13 +86,13 @@ def _arcs(draft: Draft, projection: Projection) -> pd.DataFrame:
                 arc.lanes,
                 arc.road.name,
                 arc.road.highway,
-                _listed(_without_repeats([road.way for road in link.roads[arc.first : arc.last]])),
+                _listed(_without_repeats([road.way for road in roads])),
                 _listed(nodes),
                 link.gate_in and arc.first == 0,
                 link.gate_out and arc.last == len(link.roads),
                 arc.road.ring,
                 arc.last_road.lanes_guessed,
-                _saturation_vph(arc),
+                _saturation_vph(arc) if draft.road_overrides else np.nan,
                 arc.homes,
                 arc.jobs,
                 arc.no_through,
@@ -119,7 +119,7 @@ def _arcs(draft: Draft, projection: Projection) -> pd.DataFrame:
         "no_through": bool,
         "speed_given": bool,
     }
-    degrees = np.column_stack(projection.to_degrees(*np.array(points).T)).round(7)
+    degrees = np.column_stack(draft.projection.to_degrees(*as_array(points).T)).round(7)
     lines = shapely.linestrings(degrees, indices=np.repeat(np.arange(len(sizes)), sizes))
     return _table([arc.id for arc in draft.arcs], rows, types).assign(geometry=lines)
 
@@ -139,11 +139,13 @@ def _saturation_vph(arc: Arc) -> float:
 
 def _route(movement: Movement) -> tuple[str, str]:
     """The ways and nodes from the approach's last segment to the exit's first."""
-    source, target = movement.source, movement.target
-    inside = (road.way for link in movement.inside for road in link.roads)
-    nodes, ways = movement.nodes, [source.last_road.way, *inside, target.first_road.way]
-    turns_on_the_spot = len(nodes) == 3 and nodes[0] == nodes[2]
-    return _listed(ways if turns_on_the_spot else _without_repeats(ways)), _listed(nodes)
+    first, last, nodes = movement.source.last_road.way, movement.target.first_road.way, movement.nodes
+    if movement.inside:
+        inside = (road.way for link in movement.inside for road in link.roads)
+        return _listed(_without_repeats([first, *inside, last])), _listed(nodes)
+    before, at, after = nodes
+    # A way is listed twice for turning round on the spot.
+    return f"{first}" if first == last and before != after else f"{first} {last}", f"{before} {at} {after}"
 
 
 def _movements(draft: Draft) -> pd.DataFrame:
@@ -155,14 +157,20 @@ def _movements(draft: Draft) -> pd.DataFrame:
         )
         for m in movements:
             ids.append(m.id)
-            where = (m.source.id, m.target.id, name, m.turn, round(m.heading, 1) % 360, *_route(m))
+            ways, nodes = _route(m)
             rows.append(
                 (
-                    *where,
+                    m.source.id,
+                    m.target.id,
+                    name,
+                    m.turn,
+                    round(m.heading, 1) % 360,
+                    ways,
+                    nodes,
                     controller,
                     m.right_of_way,
                     m.turn_on_red,
-                    round(sum(link.length_m for link in m.inside), 2),
+                    round(sum(link.length_m for link in m.inside), 2) if m.inside else 0.0,
                     SHUT if m.closed else RESIDENT if m.local and not m.target.no_through else "",
                 )
             )
@@ -183,12 +191,12 @@ def _movements(draft: Draft) -> pd.DataFrame:
     return _table(ids, rows, types)
 
 
-def _junctions(draft: Draft, projection: Projection) -> pd.DataFrame:
+def _junctions(draft: Draft) -> pd.DataFrame:
     junctions = sorted({end for arc in draft.arcs for end in _ends(draft, arc)}, key=lambda j: j.nodes[0])
     rows = []
     for junction in junctions:
-        xs, ys = zip(*[draft.xy[node] for node in junction.nodes], strict=True)
-        lon, lat = projection.to_degrees(sum(xs) / len(xs), sum(ys) / len(ys))
+        xs, ys = zip(*draft.points(junction.nodes), strict=True)
+        lon, lat = draft.projection.to_degrees(sum(xs) / len(xs), sum(ys) / len(ys))
         rows.append(
             (round(lon, 7), round(lat, 7), _listed(junction.nodes), draft.control.get(junction, "none"))
         )

@@ -11,7 +11,15 @@ from itertools import combinations
 from typing import Literal, TypeVar
 
 from citytraffic.osm import tags as read
-from citytraffic.osm.conditions import HOURS, STEP_S, TIMES_S, at_time, hours_text, timed_keys, within_hours
+from citytraffic.osm.conditions import (
+    HOURS,
+    STEP_S,
+    at_time,
+    hours_text,
+    sample_times,
+    timed_keys,
+    within_hours,
+)
 from citytraffic.osm.draft import Arc, Draft, Movement, Road, osm_ids
 from citytraffic.util.checks import InputError
 from citytraffic.util.times import DAY_S, clock_text
@@ -60,17 +68,18 @@ def access(tags: read.Tags, direction: str = "") -> Access:
     return "local" if read.only_local(tags, direction) else "open"
 
 
-def through_the_day(draft: Draft, read_at: Callable[[float], T]) -> tuple[T, set[T]]:
+def through_the_day(draft: Draft, tags: read.Tags, read_at: Callable[[float], T]) -> tuple[T, set[T]]:
     """What holds at the run's time, and all that holds in a day. The times of the changes are noted."""
-    day = [read_at(time_s) for time_s in TIMES_S]
-    draft.changes_s.update(time_s for i, time_s in enumerate(TIMES_S) if day[i] != day[i - 1])
+    times = sample_times(tags)
+    day = [read_at(time_s) for time_s in times]
+    draft.changes_s.update(time_s for i, time_s in enumerate(times) if day[i] != day[i - 1])
     return read_at(draft.time_s), set(day)
 
 
 def opens_at_times(tags: read.Tags, direction: str = "") -> bool:
     """Whether any car may pass at some time of the day."""
     try:
-        days = (tags_now(tags, time_s) for time_s in TIMES_S)
+        days = (tags_now(tags, time_s) for time_s in sample_times(tags))
         return any(access(now, direction) != "closed" and not read.closed_by(now, direction) for now in days)
     except read.Unreadable:
         return False
@@ -79,7 +88,7 @@ def opens_at_times(tags: read.Tags, direction: str = "") -> bool:
 def access_now(draft: Draft, tags: read.Tags, direction: str, name: str, at: int | None) -> Access | None:
     """The access of a timed way, node or zone at the run's time, or None if its tags cannot be read."""
     try:
-        now = through_the_day(draft, lambda time_s: access(tags_now(tags, time_s), direction))[0]
+        now = through_the_day(draft, tags, lambda time_s: access(tags_now(tags, time_s), direction))[0]
         plain = access(tags, direction)
     except read.Unreadable as tag:
         draft.limit("left out", f"Could not read {tag}, so it is not applied", name, at)
@@ -101,8 +110,11 @@ def apply_time_limits(draft: Draft) -> None:
     roads = _roads_now(draft)
     nodes = _nodes_now(draft)
     closed: set[Arc] = set()
+    affected = {node for node, _ in nodes} | {node for road in roads for node in road.way_nodes}
     for arc in draft.arcs:
         link = arc.link
+        if affected.isdisjoint(link.nodes):
+            continue
         found = {roads.get(road) for road in link.roads[arc.first : arc.last]}
         if nodes:
             found.update(
@@ -110,15 +122,13 @@ def apply_time_limits(draft: Draft) -> None:
             )
         arc.no_through = "local" in found
         closed.update([arc] if "closed" in found else [])
-    affected = {route[0] for _, routes in draft.timed_bans for route in routes}
     if len(closed) == len(draft.arcs):
         raise InputError(
             f"{draft.extract.source}: time limits close every road to cars at {clock_text(draft.time_s)}. "
             "Choose another start."
         )
     met = set()
-    affected.update(node for node, _ in nodes)
-    affected.update(node for road in roads for node in road.way_nodes)
+    affected.update(route[0] for _, routes in draft.timed_bans for route in routes)
     for movement in (movement for own in draft.movements.values() for movement in own):
         path = movement.nodes
         movement.closed = movement.source in closed or movement.target in closed
@@ -166,12 +176,7 @@ def _roads_now(draft: Draft) -> dict[Road, Access]:
     """The roads that are not open to all."""
     found: dict[Road, Access] = {}
     local = []
-    ways = {
-        way.id
-        for way in draft.extract.ways
-        if is_timed(way.tags) or "destination" in " ".join(way.tags.values()).lower()
-    }
-    for road in dict.fromkeys(road for link in draft.links for road in link.roads if road.way in ways):
+    for road in dict.fromkeys(road for link in draft.links for road in link.roads if road.limited):
         direction, now = "forward" if road.forward else "backward", None
         if is_timed(road.tags):
             middle = road.way_nodes[len(road.way_nodes) // 2]
@@ -190,8 +195,8 @@ def _roads_now(draft: Draft) -> dict[Road, Access]:
 def _nodes_now(draft: Draft) -> dict[tuple[int, int], Access]:
     """The steps from a gate or a camera to the next node that are not open to all."""
     found: dict[tuple[int, int], Access] = {}
-    for node in sorted(draft.extract.node_tags.keys() & draft.neighbours.keys()):
-        tags, name = draft.tags_at(node), f"node/{node}"
+    for node, tags in draft.tagged.items():
+        name = f"node/{node}"
         if is_timed(tags):
             now = access_now(draft, tags, "", name, node)
         else:

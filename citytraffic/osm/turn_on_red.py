@@ -104,28 +104,32 @@ def _overridden(draft: Draft, junction: Junction, movement: Movement) -> bool | 
 
 def _signed(draft: Draft, movement: Movement) -> bool | None:
     """What a restriction or a `red_turn` tag says of a movement."""
-    source, target = movement.source, movement.target
-    nodes = source.link.nodes[source.last - 1 : source.last + 1]
-    nodes += [node for link in movement.inside for node in link.nodes[1:]]
-    steps = list(pairwise([*nodes, target.link.nodes[target.first + 1]]))
+    steps = list(pairwise(movement.nodes))
     if any(route[:2] in steps and route[-2:] in steps for route in draft.banned_on_red):
         return False
-    for tags, direction in _tags_on_approach(draft, movement):
-        key = f"red_turn:{movement.turn}"
-        for name in (*(f"{key}:{mode}" for mode in read.CAR_MODES), f"{key}:{direction}", key):
+    key, direction = (
+        f"red_turn:{movement.turn}",
+        "forward" if movement.source.last_road.forward else "backward",
+    )
+    names = (*(f"{key}:{mode}" for mode in read.CAR_MODES), f"{key}:{direction}", key)
+    for tags in _tags_on_approach(draft, movement):
+        for name in names:
             if tags.get(name) in _YES_NO:
                 return _YES_NO[tags[name]]
     return None
 
 
-def _tags_on_approach(draft: Draft, movement: Movement) -> Iterator[tuple[Mapping[str, str], str]]:
+def _tags_on_approach(draft: Draft, movement: Movement) -> Iterator[Mapping[str, str]]:
     """The tags that drivers pass: of their way, of the lights that face them, and then of the junction."""
     link, last = movement.source.link, movement.source.last
-    direction = "forward" if movement.source.last_road.forward else "backward"
-    yield movement.source.last_road.tags, direction
+    yield movement.source.last_road.tags
     for index in range(last - 1, 0, -1):
         tags = draft.tags_at(link.nodes[index])
-        if link.at_m[last] - link.at_m[index] <= SET_BACK_M and faces(tags, link, index) is not False:
-            yield tags, direction
+        if (
+            tags
+            and link.at_m[last] - link.at_m[index] <= SET_BACK_M
+            and faces(tags, link, index) is not False
+        ):
+            yield tags
     for node in (link.nodes[last], *(node for inner in movement.inside for node in inner.nodes[1:])):
-        yield draft.tags_at(node), direction
+        yield draft.tags_at(node)

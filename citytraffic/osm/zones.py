@@ -7,7 +7,6 @@ import shapely
 
 from citytraffic.osm import tags as read
 from citytraffic.osm.draft import Arc, Draft, Movement, osm_ids
-from citytraffic.osm.roads import Projection
 from citytraffic.osm.sources.extract import Zone
 from citytraffic.osm.time_limits import access, access_now, is_timed
 from citytraffic.util.arrays import Bools, Ints
@@ -50,7 +49,7 @@ def _mark_area(draft: Draft, zone: Zone) -> None:
             f"{title} is in force, but its outline is partly off the map, so only its mapped gates apply."
         )
         return draft.note("left out", "zone", message, zone.id)
-    area = shapely.transform(zone.area, Projection(draft.extract.nodes).to_metres, interleaved=False)
+    area = shapely.transform(zone.area, draft.projection.to_metres, interleaved=False)
     area = shapely.make_valid(area).buffer(-_OUTLINE_M)
     opened = {
         row.id for row in draft.overrides if (row.kind, row.setting, row.value) == ("way", "open", True)
