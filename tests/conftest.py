@@ -6,6 +6,9 @@ from hypothesis import settings
 
 import tests.osm.loopback  # noqa: F401  (bars every test from hosts other than this one)
 
+# Every test builds its scenarios, in its own commands too, unless it asks for a cache in a folder of its own.
+os.environ["CITYTRAFFIC_CACHE_MB"] = "0"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

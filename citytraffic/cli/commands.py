@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
-import gc
 import json
 import logging
 import re
@@ -30,6 +28,7 @@ from citytraffic.cli.options import (
     option,
     with_scenario,
 )
+from citytraffic.cli.process import collect_rarely
 from citytraffic.cli.report import report as write_report
 from citytraffic.cli.signals import bands, signals_template
 from citytraffic.util.times import seconds_or_time
@@ -66,12 +65,14 @@ def run(
     no_map: NoMap = False,
 ) -> None:
     """Simulate a district, and write its map and tables."""
+    from citytraffic.formats.saved.scenario_file import encoded_once
+
     if heading is not None and not route:
         raise ct.InputError("A heading needs a route.")
     check_folder(out)
     fine: Any = detail and tuple(seconds_or_time("The detail", part) for part in detail.split(","))
     chosen: Any = scheme or "local"
-    with console.progress() as report:
+    with console.progress() as report, encoded_once():
         scenario = load()
         if route:
             from citytraffic.routing.itinerary import route_rows
@@ -204,9 +205,7 @@ def main(args: list[str] | None = None) -> None:
     """Run the command line. Bad input exits with 2."""
     words = sys.argv[1:] if args is None else args
     if args is None:
-        # A run makes millions of small objects and few cycles, so searching for those is mostly wasted.
-        gc.set_threshold(200_000, 50, 50)
-        atexit.register(gc.freeze)
+        collect_rarely()
     try:
         # A box west of Greenwich starts with a minus, and would be taken for an option.
         app(

@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypeVar
 from typer import Argument, Option
 
 import citytraffic as ct
+from citytraffic.cli.process import defer_unused_numpy
 from citytraffic.util.checks import check_duration
 from citytraffic.util.times import time_of_day
 
@@ -49,8 +50,12 @@ MAP_OPTIONS = (
     ),
     _parameter("overpass_url", str, option("URL", "The Overpass server to download from.")),
     _parameter("nominatim_url", str, option("URL", "The Nominatim server to look places up on.")),
-    _parameter("cache", Path, option("DIR", "Where downloads are kept: the user's cache folder.")),
-    _parameter("refresh", bool, Option("--refresh", help="Download again, even if the cache has it."), False),
+    _parameter(
+        "cache", Path, option("DIR", "Where downloads and built scenarios are kept: the user's cache.")
+    ),
+    _parameter(
+        "refresh", bool, Option("--refresh", help="Download and build again, whatever is cached."), False
+    ),
 )
 TRAFFIC_OPTIONS = (
     _parameter("duration", str, option("S", "Seconds to simulate: 3600, or the span of routes or counts.")),
@@ -85,6 +90,7 @@ def with_scenario(*options: inspect.Parameter) -> Callable[[_Command], Callable[
         @wraps(command)
         def with_options(**given: Any) -> None:
             chosen = {item.name: given.pop(item.name) for item in options}
+            defer_unused_numpy()
             command(lambda: _load(chosen), **given)
 
         _, *own = inspect.signature(command, eval_str=True).parameters.values()

@@ -13,13 +13,14 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from citytraffic.load.hour import busiest_start_s, observed_at_their_time
 from citytraffic.load.inputs import kind_of, listed_inputs, xml_apart
 from citytraffic.load.maps import MapSource
 from citytraffic.load.models import from_saved, from_sumo
 from citytraffic.load.moment import PEAK_START_S, checked_peak, limits_hold, moment_of
 from citytraffic.load.plans import with_plans
 from citytraffic.load.speeds import measured_journeys, with_measured_speeds
-from citytraffic.load.traffic import observed, observed_at_their_time, with_heavy
+from citytraffic.load.traffic import observed, with_heavy
 from citytraffic.util.checks import (
     MAP_CELL_SIZE_M,
     MAX_DEMAND_SCALE,
@@ -109,10 +110,13 @@ def load(
     margin
         The metres round a downloaded place over which the default trips are routed too; 1,000 by default,
         and none round a place of over 100 km². The scenario covers the place alone, under the same ids.
-    overpass_url, nominatim_url, cache
-        The servers to download from, and the folder that keeps their replies.
+    overpass_url, nominatim_url
+        The servers to download from.
+    cache
+        The folder that keeps their replies, and the scenarios that are built from maps. The environment
+        variable `CITYTRAFFIC_CACHE_MB` limits the room for scenarios, and at 0 none is kept or used.
     refresh
-        Download the map again, even if the cache holds it.
+        Download the map and build the scenario again, even if the cache holds them.
 
     Raises
     ------
@@ -181,7 +185,9 @@ def load(
     if kind == "saved scenario":
         scenario = from_saved(Path(source).expanduser(), sumo_programs, sumo_routes, bool(plan_tables))
     elif kind.startswith("SUMO"):
-        scenario = from_sumo(Path(source).expanduser(), kind, sumo_programs, sumo_routes, peak, start_s)
+        scenario = from_sumo(
+            Path(source).expanduser(), kind, sumo_programs, sumo_routes, peak, start_s, has_trips=bool(trips)
+        )
     elif sumo_files := sumo_programs + sumo_routes:
         raise InputError(f"{sumo_files[0]}: SUMO's files fit only the .net.xml that they were made for.")
     elif kind == "Synchro model":
@@ -199,11 +205,15 @@ def load(
         }
         servers["cache"] = cache and Path(cache)
         streets = MapSource(source, servers, map_options, heavy_share)
-        first_import = streets.first_import() if plan_tables else None
+        first_import = streets.first_import if plan_tables else None
         if trips or counts:
-            scenario = observed_at_their_time(streets.scenario, observe, peak, start_s, period)
+            likely = partial(busiest_start_s, counts, date, columns)
+            scenario = streets.cached(
+                (observe.keywords, start_s),
+                partial(observed_at_their_time, streets.scenario, observe, peak, start_s, period, likely),
+            )
         else:
-            scenario = streets.scenario(moment_of(peak, start_s), last=True)
+            scenario = streets.scenario(moment_of(peak, start_s), last=streets.is_file or not plan_tables)
         del streets
     if kind != "map" and heavy_share is not None:
         scenario = replace(scenario, network=with_heavy(scenario.network, heavy_share))

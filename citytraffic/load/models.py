@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from citytraffic.load.moment import Peak, moment_of
-from citytraffic.load.traffic import estimated
+from citytraffic.load.traffic import estimated, without_traffic
 from citytraffic.util.checks import MAX_DURATION_S, InputError
 
 if TYPE_CHECKING:
@@ -30,7 +30,14 @@ def from_saved(path: Path, programs: list[Path], routes: list[Path], has_plans: 
 
 
 def from_sumo(
-    path: Path, kind: str, programs: list[Path], routes: list[Path], peak: Peak | None, start_s: float | None
+    path: Path,
+    kind: str,
+    programs: list[Path],
+    routes: list[Path],
+    peak: Peak | None,
+    start_s: float | None,
+    *,
+    has_trips: bool,
 ) -> Scenario:
     from citytraffic.formats.sumo.config import Config, Options, read_config
     from citytraffic.formats.sumo.read import holds_traffic, read_net
@@ -45,7 +52,11 @@ def from_sumo(
             raise InputError(f"{path}: peak applies to estimated demand, not to SUMO's own vehicles.")
         return Scenario(signals=plans, **_routed(network, routes + programs, options))
     moment = moment_of(peak, (options.begin_s or None) if start_s is None else start_s)
-    scenario, start_s = estimated(network, plans, peak=moment.peak), options.begin_s or 0.0
+    if has_trips and not network.arcs["friction_s_km"].any():
+        scenario = without_traffic(network, plans)
+    else:
+        scenario = estimated(network, plans, peak=moment.peak)
+    start_s = options.begin_s or 0.0
     duration_s = min(options.end_s - start_s, MAX_DURATION_S) if options.end_s else scenario.duration_s
     return replace(
         scenario, start_s=start_s, duration_s=duration_s, demand=scenario.demand.scaled(options.scale)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger("citytraffic")
 
 
-def with_plans(scenario: Scenario, table: Any, first_import: Callable[[], Network] | None) -> Scenario:
+def with_plans(scenario: Scenario, table: Any, first_import: Callable[[], Network | None] | None) -> Scenario:
     """A table of plans is for the map as it is, or else for the map as the first release imported it."""
     from citytraffic.formats.plan_tables import read_plans
     from citytraffic.formats.signals_csv import read_signals
@@ -25,12 +25,12 @@ def with_plans(scenario: Scenario, table: Any, first_import: Callable[[], Networ
         network, signals = read_plans(table, scenario.network, scenario.signals)
         return replace(scenario, network=network, signals=signals)
     except InputError as error:
-        if first_import is None:
+        old = first_import() if first_import else None
+        if old is None:
             raise
         from citytraffic.osm.first_release import carried_over
         from citytraffic.signals.timing import default_plans
 
-        old = first_import()
         defaults = default_plans(old, 0 * old.movements["capacity_vph"].to_numpy(float))
         try:
             listed = [

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from citytraffic.load.moment import Moment, Peak, limits_hold, moment_of
+from citytraffic.load.moment import Peak
 from citytraffic.signals.default_mark import has_default_plans, marked_default
 from citytraffic.util.checks import InputError
-from citytraffic.util.times import clock_text, read_period
 
 if TYPE_CHECKING:
     from citytraffic.model.network import Network
@@ -42,6 +39,17 @@ def estimated(network: Network, plans: tuple[SignalPlan, ...] | None = None, *, 
     return settled(Scenario(network, *estimate_demand(network, plans, peak=peak)), own_plans=plans is None)
 
 
+def without_traffic(network: Network, plans: tuple[SignalPlan, ...]) -> Scenario:
+    """Enough for a table of trips, where it needs neither default plans nor the usual level of traffic."""
+    import numpy as np
+
+    from citytraffic.model.demand import Demand
+    from citytraffic.model.scenario import Scenario
+
+    none = np.zeros(len(network.arcs))
+    return Scenario(network, Demand.from_flows(network, none, none, np.zeros(len(network.movements))), plans)
+
+
 def settled(scenario: Scenario, *, own_plans: bool = True) -> Scenario:
     """Make estimated trips fit the streets, and mark them and the plans as the defaults."""
     from citytraffic.demand.calibration.ranges import with_ranges
@@ -52,51 +60,6 @@ def settled(scenario: Scenario, *, own_plans: bool = True) -> Scenario:
     scenario = with_ranges(scenario)
     scenario = replace(scenario, demand=replace(scenario.demand, level=1.0))
     return marked_default(scenario) if own_plans else scenario
-
-
-def observed_at_their_time(
-    default: Callable[[Moment], Scenario],
-    observe: Callable[[Scenario], Scenario],
-    peak: Peak | None,
-    start_s: float | None,
-    period: Any,
-) -> Scenario:
-    """Lay counts or trips on the default scenario of their own hour, which shows once they are read."""
-    if start_s is None and period is not None:
-        start_s = read_period(period)[0]
-    moment = moment_of(peak, start_s)
-    if start_s is not None:
-        return observe(default(moment))
-    with warnings_held() as warnings:
-        scenario = observe(default(moment))
-        theirs = moment_of(peak, scenario.start_s or None)
-        if again := theirs.peak != moment.peak or not limits_hold(scenario.network, theirs.time_s):
-            warnings.clear()
-    if theirs.peak != moment_of(None, theirs.time_s).peak:
-        logger.warning(
-            "The counts or trips are of %s, which is not the %s peak.",
-            *(clock_text(theirs.time_s), peak),
-        )
-    return observe(default(theirs)) if again else scenario
-
-
-@contextmanager
-def warnings_held() -> Iterator[list[logging.LogRecord]]:
-    """Keep warnings back until the end, and give those that are then still in the list."""
-    held: list[logging.LogRecord] = []
-
-    def passes(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
-            held.append(record)
-        return record.levelno < logging.WARNING
-
-    logger.addFilter(passes)
-    try:
-        yield held
-    finally:
-        logger.removeFilter(passes)
-        for record in held:
-            logger.handle(record)
 
 
 def observed(

@@ -109,10 +109,10 @@ def write(item: Scenario | Result | RunPair | Review, path: str | os.PathLike[st
         if review:
             _write_review(review, folder)
         if map:
-            from citytraffic.view.maps import explore
+            from citytraffic.view.maps import map_page
 
             logger.info("Drawing the map")
-            explore(item).save(folder / "map.html")
+            (folder / "map.html").write_bytes(map_page(item).html().encode())
         stale = [name for name in _OCCASIONAL if Path(path, name).exists() and not (folder / name).exists()]
     if stale:
         logger.warning("Left from an earlier run in %s: %s.", path, ", ".join(stale))

@@ -15,6 +15,7 @@ from citytraffic.view.frames import fine_frames, jam_per_lane, make_playback
 from citytraffic.view.headlines import run_headlines, scenario_headlines
 from citytraffic.view.layout import Layout
 from citytraffic.view.packing import numbers, pack_json
+from citytraffic.view.plain_page import Page, head
 from citytraffic.view.tables import network_tables
 from citytraffic.view.unit_free import without_units
 
@@ -54,12 +55,19 @@ def explore(
     folium.Map
         Show it in a notebook, add folium layers to it, or write it with `.save("map.html")`.
     """
-    from citytraffic.view.page import offline_head, offline_map
+    from citytraffic.view.page import offline_map
 
     if theme not in THEMES:
         raise InputError(f"The theme is 'dark' or 'light', not {theme!r}.")
     if not isinstance(tiles, bool):
         raise InputError(f"tiles is True or False, not {tiles!r}. For other tiles, add a folium.TileLayer.")
+    return offline_map(map_page(result, title, tiles, theme))
+
+
+def map_page(
+    result: Result | RunPair | Scenario, title: str | None = None, tiles: bool = True, theme: str = "dark"
+) -> Page:
+    """What `explore` shows."""
     scenario, layout, data = _content(result)
     if scenario.network.unit_free:
         data = without_units(result, scenario, data)
@@ -79,7 +87,7 @@ def explore(
     }
     if isinstance(result, Result):
         page_bytes = min(max(_BYTES_PER_ARC * len(layout.lines), _PAGE_BYTES[0]), _PAGE_BYTES[1])
-        room = page_bytes - len(offline_head().render()) - len(options["data"])
+        room = page_bytes - len(head()) - len(options["data"])
         playback = make_playback(result, max(room, _MIN_PLAYBACK_BYTES))
         options["playback"] = {
             "edges": playback.edges_s.tolist(),
@@ -91,7 +99,7 @@ def explore(
             "packed": playback.packed,
         }
     figures = ", ".join(f"{each['value']} {each['unit']} {each['label']}" for each in data["figures"])
-    return offline_map(title, [f"{data['subtitle']}: {figures}.", data["demand"]["text"], credit], options)
+    return Page(title, [f"{data['subtitle']}: {figures}.", data["demand"]["text"], credit], options)
 
 
 def _add_controls(shown: Result | RunPair | Scenario, data: dict[str, Any], drawn: Scenario) -> None:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import base64
-import json
-import math
 import zlib
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from citytraffic.util.json_text import to_json
 
 
 def pack_bytes(data: bytes, strategy: int = zlib.Z_DEFAULT_STRATEGY) -> str:
@@ -20,7 +20,7 @@ def pack_bytes(data: bytes, strategy: int = zlib.Z_DEFAULT_STRATEGY) -> str:
 
 def pack_json(value: Any) -> str:
     """Plain values as packed JSON."""
-    return pack_bytes(json.dumps(value, separators=(",", ":"), allow_nan=False).encode())
+    return pack_bytes(to_json(value))
 
 
 def numbers(values: ArrayLike, digits: int = 5) -> list[Any]:
@@ -39,10 +39,11 @@ def printed(values: ArrayLike, decimals: int | None = None) -> list[Any]:
     array = np.asarray(values, float)
     places = np.select([abs(array) >= 100, abs(array) >= 1], [0, 1], 2) if decimals is None else decimals
     scale = 10.0**places
-    return [
-        None if not math.isfinite(value) else int(value) if value.is_integer() else value
-        for value in (np.round(array * scale) / scale).tolist()
-    ]
+    rounded = np.round(array * scale) / scale
+    values = np.where(np.isfinite(rounded), rounded.astype(object), np.array(None))
+    whole = (rounded == np.floor(rounded)) & (abs(rounded) < 2**53)
+    values[whole] = rounded[whole].astype(np.int64)
+    return values.tolist()
 
 
 def texts(values: Any) -> list[str]:

@@ -31,6 +31,7 @@ def replayed_rome(data, cache):
     """A saved reply of Overpass answers every download, and the user's own cache is left alone."""
     with serve(data / "osm/rome-overpass.json.gz") as server, pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(cache))
+        patch.setenv("CITYTRAFFIC_CACHE_MB", "0")
         for name, url in server.urls.items():
             patch.setattr(osmnx.settings, name, url)
         yield server

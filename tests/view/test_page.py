@@ -1,6 +1,9 @@
 """The map as one file, as a folium map, and in a notebook."""
 
 import io
+import shutil
+from functools import partial
+from types import SimpleNamespace
 
 import folium
 import pytest
@@ -152,6 +155,14 @@ def test_traffic_stays_on_its_roads_through_a_drag_and_a_zoom(show, run):
 
 def test_the_same_run_gives_the_same_file(run):
     assert ct.explore(run).get_root().render() == ct.explore(run).get_root().render()
+
+
+def test_a_runs_folder_has_the_map_that_folium_would_show(show, run, tmp_path):
+    ct.save(run, tmp_path / "run")
+    saved = show(SimpleNamespace(get_root=None, save=partial(shutil.copy, tmp_path / "run/map.html")))
+    state = """() => [document.title, document.body.innerText, app.map.getSize(), app.map.getBounds(),
+        getComputedStyle(app.container).fontSize, app.map.options.zoomSnap]"""
+    assert saved.run(state) == show(ct.explore(run)).run(state)
 
 
 def test_a_reader_without_scripts_still_gets_the_headlines(run):

@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.io import netcdf_file
 
 from citytraffic.formats.saved.scenario_file import read_scenario, write_scenario
 from citytraffic.formats.signals_csv import read_signals, signals_table
 from citytraffic.model.scenario import Scenario
 from citytraffic.results.result import Result
 from citytraffic.util.checks import InputError
-from citytraffic.util.files import write_csv
+from citytraffic.util.files import write_csv, write_side_by_side
 
 SCENARIO_FILE = "scenario.zip"
 SIGNALS_FILE = "signals.csv"
@@ -32,6 +33,17 @@ _DECIMALS = {"share": 9, "lon": 7, "lat": 7}
 def write_results(result: Result, folder: Path) -> None:
     """Write every file but the map."""
     scenario = result.scenario
+    if result.duration_s != scenario.duration_s:
+        scenario = replace(scenario, duration_s=result.duration_s)
+    write_side_by_side(
+        lambda: _write_tables(result, folder),
+        lambda: write_scenario(scenario, folder / SCENARIO_FILE),
+        lambda: _write_netcdf(result, folder / "density.nc"),
+    )
+
+
+def _write_tables(result: Result, folder: Path) -> None:
+    scenario = result.scenario
     (folder / SUMMARY_FILE).write_text(json.dumps(result.summary, indent=2) + "\n", "utf-8")
     arcs = pd.DataFrame(result.arcs).assign(geometry=shapely.to_wkt(result.arcs.geometry.to_numpy(), 7))
     write_csv(rounded(arcs[list(dict.fromkeys([*_ARC_COLUMNS, *arcs]))]), folder / "arcs.csv")
@@ -41,10 +53,6 @@ def write_results(result: Result, folder: Path) -> None:
     write_csv(signals_table(scenario.signals), folder / SIGNALS_FILE)
     write_csv(rounded(scenario.network.report), folder / "report.csv")
     _write_geopackage(result, folder / "network.gpkg")
-    _write_netcdf(result, folder / "density.nc")
-    if result.duration_s != scenario.duration_s:
-        scenario = replace(scenario, duration_s=result.duration_s)
-    write_scenario(scenario, folder / SCENARIO_FILE)
 
 
 def open_scenario(path: Path, *, expect_edits: bool = False) -> Scenario:
@@ -70,8 +78,6 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
 
 def _write_netcdf(result: Result, path: Path) -> None:
     """Write what xarray would. Starting xarray takes longer than simulating a city, above all beside Dask."""
-    from scipy.io import netcdf_file
-
     variables = result._density_variables()
     variables["density"][2]["coordinates"] = "frame_s arc position_m jam_vpkm"
     with netcdf_file(path, "w", version=2) as file:

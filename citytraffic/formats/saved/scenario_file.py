@@ -7,9 +7,12 @@ import json
 import math
 import zipfile
 import zlib
+from collections.abc import Iterator, MutableMapping
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -21,6 +24,7 @@ from citytraffic.model.demand import Demand, Equilibrium, Paths
 from citytraffic.model.scenario import Boundary, Closure, Earlier, Scenario
 from citytraffic.model.signals import Phase, SignalPlan
 from citytraffic.util.checks import MAX_FILE_BYTES, InputError
+from citytraffic.util.json_text import from_json, to_json
 
 FORMAT = "citytraffic scenario"
 VERSION = 3
@@ -28,10 +32,43 @@ _MANIFEST, _AS_COUNTED = "scenario.json", "as_counted.zip"
 _TABLES = ("arcs", "movements", "junctions", "conflicts", "report", "lanes", "crossings")
 _DEMAND_ARRAYS = ("inflow_vph", "exit_share", "share", "source", "start_s")
 _PATH_ARRAYS = ("start", "arcs", "flow_vph")
+#: While `encoded_once` lasts, the files of the scenarios that were packed or unpacked.
+_known: list[WeakKeyDictionary[Scenario, bytes]] = []
 
 
-def write_scenario(scenario: Scenario, path: Path | io.BytesIO, *, outermost: bool = True) -> None:
+@contextmanager
+def encoded_once() -> Iterator[None]:
+    """Pack no scenario twice. This is for commands: a program may change a table in place meanwhile."""
+    _known.append(WeakKeyDictionary())
+    try:
+        yield
+    finally:
+        _known.pop()
+
+
+def write_scenario(scenario: Scenario, path: Path) -> None:
     """Write everything that a run needs. The same scenario gives the same bytes."""
+    path.write_bytes(scenario_bytes(scenario))
+
+
+def scenario_bytes(scenario: Scenario) -> bytes:
+    """What `write_scenario` writes."""
+    known: MutableMapping[Scenario, bytes] = _known[-1] if _known else {}
+    if scenario not in known:
+        known[scenario] = _packed(scenario)
+    return known[scenario]
+
+
+def scenario_from(content: bytes) -> Scenario:
+    """The reverse of `scenario_bytes`, for what this very release packed."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        scenario = _read(archive)
+    for known in _known:
+        known[scenario] = content
+    return scenario
+
+
+def _packed(scenario: Scenario, *, outermost: bool = True) -> bytes:
     network, demand = scenario.network, scenario.demand
     for boundary in scenario.boundaries:
         if callable(boundary.density_vpkm):
@@ -72,23 +109,24 @@ def write_scenario(scenario: Scenario, path: Path | io.BytesIO, *, outermost: bo
     if demand.paths is not None:
         arrays |= {f"paths/{name}": getattr(demand.paths, name) for name in _PATH_ARRAYS}
 
-    with zipfile.ZipFile(path, "w") as archive:
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
 
-        def put(name: str, content: bytes | str) -> None:
+        def put(name: str, content: bytes) -> None:
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 1)
 
-        put(_MANIFEST, _json(manifest))
+        put(_MANIFEST, _json(manifest).encode())
         for name, table in tables.items():
-            put(f"{name}.json", _json(_encode(table)))
+            put(f"{name}.json", to_json(_encode(table)))
         for name, array in arrays.items():
             np.save(buffer := io.BytesIO(), array)
             put(f"{name}.npy", buffer.getvalue())
         for number, each in enumerate(earlier):
-            write_scenario(each.scenario, buffer := io.BytesIO(), outermost=False)
-            archive.writestr(zipfile.ZipInfo(f"earlier/{number}.zip"), buffer.getvalue())
+            archive.writestr(
+                zipfile.ZipInfo(f"earlier/{number}.zip"), _packed(each.scenario, outermost=False)
+            )
         if outermost and scenario.as_counted is not None and not scenario.is_as_counted:
-            write_scenario(scenario.as_counted, buffer := io.BytesIO(), outermost=False)
-            archive.writestr(zipfile.ZipInfo(_AS_COUNTED), buffer.getvalue())
+            archive.writestr(zipfile.ZipInfo(_AS_COUNTED), _packed(scenario.as_counted, outermost=False))
+    return packed.getvalue()
 
 
 def read_scenario(path: Path) -> Scenario:
@@ -122,7 +160,7 @@ def _read(archive: zipfile.ZipFile, *, outermost: bool = True) -> Scenario:
         )
 
     def table(name: str) -> pd.DataFrame:
-        return _decode(json.loads(archive.read(f"{name}.json")))
+        return _decode(from_json(archive.read(f"{name}.json")))
 
     def arrays(folder: str, keys: tuple[str, ...]) -> dict[str, Any]:
         return {
@@ -183,17 +221,19 @@ def _encode(table: pd.DataFrame) -> dict[str, Any]:
     columns = {}
     for name, column in table.items():
         if name == "geometry":
-            columns[name] = {"type": "wkb", "values": shapely.to_wkb(column.to_numpy(), hex=True)}
+            wkb = shapely.to_wkb(column.to_numpy())
+            columns[name] = {"type": "wkb", "values": [each and each.hex().upper() for each in wkb]}
         else:
             kind = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}.get(column.dtype.kind, "str")
-            missing = column.isna() if kind != "float64" else ~np.isfinite(column)
-            columns[name] = {"type": kind, "values": column.astype(object).mask(missing, None).tolist()}
+            values = column.to_numpy(object, copy=True)
+            values[column.isna() if kind != "float64" else ~np.isfinite(column)] = None
+            columns[name] = {"type": kind, "values": values.tolist()}
     return {"index": table.index.tolist(), "columns": columns}
 
 
 def _decode(encoded: dict[str, Any]) -> pd.DataFrame:
     columns = {
-        name: shapely.from_wkb(np.array(column["values"], object))
+        name: shapely.from_wkb(np.array([each and bytes.fromhex(each) for each in column["values"]], object))
         if column["type"] == "wkb"
         else pd.Series(column["values"], dtype=column["type"]).array
         for name, column in encoded["columns"].items()
