@@ -7,7 +7,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
-from citytraffic.osm.draft import Arc, Draft, Junction, Link, Movement, Point, Road, between
+from citytraffic.osm.draft import Arc, Draft, Junction, Link, Movement, Road
+from citytraffic.osm.geometry import Point, between
 
 #: A change of lanes or speed over a shorter distance does not make an arc.
 SHORTEST_RUN_M = 60.0

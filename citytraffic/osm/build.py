@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import gc
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from os import PathLike
 from typing import Literal
 
@@ -35,6 +32,7 @@ from citytraffic.osm.turn_on_red import allow_turns_on_red
 from citytraffic.osm.turns import find_turns
 from citytraffic.osm.zones import mark_zones
 from citytraffic.util.checks import InputError
+from citytraffic.util.garbage import collection_paused
 
 logger = logging.getLogger("citytraffic")
 
@@ -102,7 +100,7 @@ def build_network(
     classes = ROAD_CLASSES if road_defaults is None else read_road_classes(road_defaults)
     rows = [] if overrides is None else read_overrides(overrides)
     logger.info("Building the road network")
-    with _collector_paused():
+    with collection_paused():
         return _built(Draft(extract, classes, rows, drive_on or "right", time_s), knows_side=bool(drive_on))
 
 
@@ -119,15 +117,3 @@ def _built(draft: Draft, *, knows_side: bool) -> Network:
     for passage in draft.passages:
         passage.turns.clear()
     return network
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The passes make millions of small objects and free few, and searching them for cycles is slow."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()

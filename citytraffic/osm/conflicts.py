@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterator
 
 from citytraffic.model.turns import oncoming
-from citytraffic.osm.draft import HEADING_M, Draft, Junction, Link, Movement, heading
+from citytraffic.osm.draft import HEADING_M, Draft, Junction, Link, Movement
+from citytraffic.osm.geometry import heading
 
 #: A link, and whether it is the end at which traffic enters the junction.
 Port = tuple[Link, bool]

@@ -7,22 +7,16 @@ from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-import numpy as np
-
+from citytraffic.osm.geometry import Point, Projection, between, heading
 from citytraffic.osm.road_classes import RoadClass
 from citytraffic.osm.sources.extract import Extract
 from citytraffic.osm.tags import Arrows
-from citytraffic.util import plane
-from citytraffic.util.arrays import Floats
 
 if TYPE_CHECKING:
     from shapely import Geometry
 
-
-Point = tuple[float, float]
 
 #: Headings are taken over this distance, so that a kink at the kerb does not decide a turn.
 HEADING_M = 25.0
@@ -30,23 +24,6 @@ HEADING_M = 25.0
 IDS_PER_ROW = 1000
 #: The time of day at which time limits are read, unless another is given.
 USUAL_TIME_S = 8 * 3600.0
-
-
-class Projection:
-    """Metres east and north of the middle of a map. At the size of a city the error is under 0.5%."""
-
-    def __init__(self, nodes: dict[int, Point]) -> None:
-        lats = [lat for _, lat in nodes.values()]
-        self.lon, self.lat = nodes[min(nodes)][0], (min(lats) + max(lats)) / 2
-        phi = math.radians(self.lat)
-        self.east_m = 111_412.84 * math.cos(phi) - 93.5 * math.cos(3 * phi)
-        self.north_m = 111_132.92 - 559.82 * math.cos(2 * phi)
-
-    def to_metres(self, lon: Any, lat: Any) -> tuple[Any, Any]:
-        return ((lon - self.lon + 180) % 360 - 180) * self.east_m, (lat - self.lat) * self.north_m
-
-    def to_degrees(self, x: Any, y: Any) -> tuple[Any, Any]:
-        return self.lon + x / self.east_m, self.lat + y / self.north_m
 
 
 class Override(NamedTuple):
@@ -323,29 +300,6 @@ class Draft:
     def heading_into(self, link: Link, index: int) -> float:
         """The heading of traffic that comes up to a node of a link."""
         return heading(self.point_on(link, link.at_m[index] - HEADING_M), self.xy[link.nodes[index]])
-
-
-def heading(a: Point, b: Point) -> float:
-    """Degrees clockwise from north, from 0 to 360."""
-    return plane.heading_of(complex(b[0] - a[0], b[1] - a[1]))
-
-
-def as_array(points: Iterable[Point]) -> Floats:
-    """[point, x or y], several times as fast as `np.array` makes it."""
-    return np.fromiter(chain.from_iterable(points), float).reshape(-1, 2)
-
-
-def between(a: Point, b: Point, part: float) -> Point:
-    return a[0] + part * (b[0] - a[0]), a[1] + part * (b[1] - a[1])
-
-
-def swing(before: float, after: float) -> float:
-    """The change from one heading to another, from -180 (left) to 180 (right).
-
-    It is rounded so that noise in the last digit cannot break a tie one way on a map and the other way on its
-    mirror image.
-    """
-    return round(plane.swing(before, after) * 1e4) / 1e4
 
 
 def osm_ids(kind: str, ids: Iterable[int]) -> str:

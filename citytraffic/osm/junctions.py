@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterable
 from itertools import combinations, product
 
-from citytraffic.osm.draft import Draft, Junction, Link, osm_ids, swing
+from citytraffic.osm.draft import Draft, Junction, Link, osm_ids
+from citytraffic.osm.geometry import swing
 
 #: Between the middles of two junctions, a shorter road than this has no room for a car clear of both.
 STUB_M = 15.0

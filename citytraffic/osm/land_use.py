@@ -13,7 +13,8 @@ import pandas as pd
 import shapely
 from numpy.lib.stride_tricks import sliding_window_view
 
-from citytraffic.osm.draft import Arc, Draft, as_array
+from citytraffic.osm.draft import Arc, Draft
+from citytraffic.osm.geometry import as_array
 from citytraffic.util.arrays import Bools, Floats, Ints, total_by
 
 #: Residents and jobs in 100 m² of floor, and the usual number of levels.

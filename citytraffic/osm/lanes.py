@@ -5,7 +5,8 @@ from __future__ import annotations
 from itertools import groupby
 
 from citytraffic.model.turns import oncoming
-from citytraffic.osm.draft import Arc, Draft, Link, Movement, swing
+from citytraffic.osm.draft import Arc, Draft, Link, Movement
+from citytraffic.osm.geometry import swing
 from citytraffic.osm.links import is_split
 from citytraffic.osm.tags import ARROW_ANGLES
 

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from citytraffic.osm.draft import Draft, Junction, Link, osm_ids, swing
+from citytraffic.osm.draft import Draft, Junction, Link, osm_ids
+from citytraffic.osm.geometry import swing
 from citytraffic.osm.junctions import MARKED_SPAN_M, SIGNAL_SPAN_M, join, on_ring
 from citytraffic.osm.links import streams_meet
 

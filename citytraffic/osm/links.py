@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from itertools import accumulate, pairwise
 
-from citytraffic.osm.draft import HEADING_M, Draft, Junction, Link, heading, swing
+from citytraffic.osm.draft import HEADING_M, Draft, Junction, Link
+from citytraffic.osm.geometry import heading, swing
 
 #: A sharper change of heading than this is a U-turn.
 HAIRPIN_DEG = 150.0

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from citytraffic.model.turns import ONCOMING_DEG, oncoming
 from citytraffic.osm.conflicts import meeting_pairs
-from citytraffic.osm.draft import Arc, Conflict, Draft, Junction, Movement, swing
+from citytraffic.osm.draft import Arc, Conflict, Draft, Junction, Movement
+from citytraffic.osm.geometry import swing
 from citytraffic.osm.lights import faces
 
 #: A stop or give-way sign is for the junction at most this far ahead.

@@ -6,7 +6,8 @@ from itertools import groupby, pairwise
 
 from citytraffic.osm import tags as read
 from citytraffic.osm.conditions import at_time, hours_text, timed_keys, within_hours
-from citytraffic.osm.draft import Draft, osm_ids, swing
+from citytraffic.osm.draft import Draft, osm_ids
+from citytraffic.osm.geometry import swing
 from citytraffic.osm.sources.extract import Relation
 from citytraffic.osm.time_limits import is_timed, limit_text, opens_at_times, through_the_day
 

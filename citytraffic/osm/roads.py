@@ -11,7 +11,8 @@ from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 from citytraffic.osm import tags as read
-from citytraffic.osm.draft import Draft, Road, as_array, osm_ids
+from citytraffic.osm.draft import Draft, Road, osm_ids
+from citytraffic.osm.geometry import as_array
 from citytraffic.osm.road_classes import ROAD_CLASSES
 from citytraffic.osm.sources.extract import Way
 from citytraffic.osm.time_limits import is_timed, limit_text, opens_at_times

@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from citytraffic.osm import tags as read
-from citytraffic.osm.draft import Draft, as_array, heading, swing
+from citytraffic.osm.draft import Draft
+from citytraffic.osm.geometry import as_array, heading, swing
 from citytraffic.osm.regions import region_at
 
 _LEFT_COUNTRIES = (

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import groupby
+from itertools import chain, groupby
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from citytraffic.capacity.derive import with_drivers
 from citytraffic.capacity.saturation import most_saturation_vph
 from citytraffic.model.drivers import Drivers
 from citytraffic.model.network import REPORT_COLUMNS, RESIDENT, SHUT, Network
-from citytraffic.osm.draft import Arc, Draft, Junction, Movement, as_array
+from citytraffic.osm.draft import Arc, Draft, Junction, Movement, Road
+from citytraffic.osm.geometry import as_array
 from citytraffic.util.checks import InputError
 
 ATTRIBUTION = "© OpenStreetMap contributors"
@@ -29,10 +31,12 @@ def to_network(draft: Draft) -> Network:
         for m in own
         for lane, length_m in sorted(m.lanes.items())
     ]
+    at = draft.junction_at
+    ends = [(at[arc.link.nodes[arc.first]], at[arc.link.nodes[arc.last]]) for arc in draft.arcs]
     network = Network(
-        arcs=_arcs(draft),
+        arcs=_arcs(draft, ends),
         movements=_movements(draft),
-        junctions=_junctions(draft),
+        junctions=_junctions(draft, set(chain.from_iterable(ends))),
         conflicts=pd.DataFrame(conflicts, columns=["movement", "other", "kind", "weight"]).astype(
             {"weight": float}
         ),
@@ -54,8 +58,9 @@ def _listed(ids: Iterable[int]) -> str:
     return " ".join(map(str, ids))
 
 
-def _without_repeats(ways: list[int]) -> list[int]:
-    return [way for way, _ in groupby(ways)]
+def _ways(roads: Iterable[Road]) -> str:
+    """The ids of the ways, in the order driven."""
+    return _listed([way for way, _ in groupby(roads, attrgetter("way"))])
 
 
 def _table(ids: list[str], rows: list[tuple[Any, ...]], types: dict[str, Any]) -> pd.DataFrame:
@@ -64,15 +69,10 @@ def _table(ids: list[str], rows: list[tuple[Any, ...]], types: dict[str, Any]) -
     return pd.DataFrame({name: pd.Series(values, index, kind) for (name, kind), values in columns})
 
 
-def _ends(draft: Draft, arc: Arc) -> tuple[Junction, Junction]:
-    return draft.junction_at[arc.link.nodes[arc.first]], draft.junction_at[arc.link.nodes[arc.last]]
-
-
-def _arcs(draft: Draft) -> pd.DataFrame:
+def _arcs(draft: Draft, ends: list[tuple[Junction, Junction]]) -> pd.DataFrame:
     rows, points, sizes = [], [], []
-    for arc in draft.arcs:
-        link, (start, end) = arc.link, _ends(draft, arc)
-        nodes, roads = arc.nodes, link.roads[arc.first : arc.last]
+    for arc, (start, end) in zip(draft.arcs, ends, strict=True):
+        link, nodes = arc.link, arc.nodes
         line = arc.before + draft.points(nodes) + arc.after
         points += line
         direction = "forward" if arc.road.forward else "backward"
@@ -86,7 +86,7 @@ def _arcs(draft: Draft) -> pd.DataFrame:
                 arc.lanes,
                 arc.road.name,
                 arc.road.highway,
-                _listed(_without_repeats([road.way for road in roads])),
+                _ways(link.roads[arc.first : arc.last]),
                 _listed(nodes),
                 link.gate_in and arc.first == 0,
                 link.gate_out and arc.last == len(link.roads),
@@ -139,13 +139,14 @@ def _saturation_vph(arc: Arc) -> float:
 
 def _route(movement: Movement) -> tuple[str, str]:
     """The ways and nodes from the approach's last segment to the exit's first."""
-    first, last, nodes = movement.source.last_road.way, movement.target.first_road.way, movement.nodes
+    first, last, nodes = movement.source.last_road, movement.target.first_road, movement.nodes
     if movement.inside:
-        inside = (road.way for link in movement.inside for road in link.roads)
-        return _listed(_without_repeats([first, *inside, last])), _listed(nodes)
+        return _ways([first, *(road for link in movement.inside for road in link.roads), last]), _listed(
+            nodes
+        )
     before, at, after = nodes
-    # A way is listed twice for turning round on the spot.
-    return f"{first}" if first == last and before != after else f"{first} {last}", f"{before} {at} {after}"
+    once = first.way == last.way and before != after  # it is listed twice for turning round on the spot
+    return f"{first.way}" if once else f"{first.way} {last.way}", f"{before} {at} {after}"
 
 
 def _movements(draft: Draft) -> pd.DataFrame:
@@ -191,9 +192,8 @@ def _movements(draft: Draft) -> pd.DataFrame:
     return _table(ids, rows, types)
 
 
-def _junctions(draft: Draft) -> pd.DataFrame:
-    junctions = sorted({end for arc in draft.arcs for end in _ends(draft, arc)}, key=lambda j: j.nodes[0])
-    rows = []
+def _junctions(draft: Draft, used: set[Junction]) -> pd.DataFrame:
+    junctions, rows = sorted(used, key=lambda junction: junction.nodes[0]), []
     for junction in junctions:
         xs, ys = zip(*draft.points(junction.nodes), strict=True)
         lon, lat = draft.projection.to_degrees(sum(xs) / len(xs), sum(ys) / len(ys))

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from itertools import combinations, pairwise
 
-from citytraffic.osm.draft import Draft, Link, Passage, Turn, heading, osm_ids, swing
+from citytraffic.osm.draft import Draft, Link, Passage, Turn, osm_ids
+from citytraffic.osm.geometry import heading, swing
 from citytraffic.osm.links import HAIRPIN_DEG, is_split
 
 History = tuple[Link, ...]

@@ -1,5 +1,6 @@
 """Arcs, junctions, turns and gates on small maps."""
 
+import gc
 import math
 from dataclasses import replace
 from itertools import pairwise
@@ -10,7 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from citytraffic.osm.build import build_network
+from citytraffic.osm.draft import Link
 from citytraffic.util.checks import InputError
+from citytraffic.util.garbage import collection_paused
 from tests.osm.streets import (
     CROSS,
     SIGNAL,
@@ -25,6 +28,26 @@ from tests.osm.streets import (
 )
 
 TWELVE = {f"{heading}B{turn}" for heading in "NESW" for turn in "LTR"}
+
+
+def test_ways_with_the_same_tags_keep_their_own_names_and_report_rows():
+    ways = [way(10 + end, [1, end], name=f"Street {end}", maxspeed="fast") for end in (2, 3, 4)]
+    network = built(CROSS, ways)
+    assert set(zip(network.arcs["osm_ways"], network.arcs["name"], strict=True)) == {
+        (f"{10 + end}", f"Street {end}") for end in (2, 3, 4)
+    }
+    unread = network.report[network.report["message"].str.contains("maxspeed=fast")]
+    assert unread["osm_ids"].tolist() == ["way/12", "way/13", "way/14"]
+
+
+def test_the_draft_is_freed_without_the_garbage_collector():
+    def links():
+        return sum(type(item) is Link for item in gc.get_objects())
+
+    with collection_paused():
+        before = links()
+        built(CROSS, [way(10 + end, [1, end]) for end in (2, 3, 4, 5)])
+        assert links() == before
 
 
 def test_a_crossroads():

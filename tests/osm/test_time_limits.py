@@ -7,7 +7,7 @@ import shapely
 
 import citytraffic as ct
 from citytraffic.osm.build import build_network
-from citytraffic.osm.conditions import at_time, within_hours
+from citytraffic.osm.conditions import at_time, sample_times, within_hours
 from citytraffic.osm.sources.extract import Zone
 from citytraffic.osm.tags import Unreadable
 from tests.osm.streets import CROSS, SIGNAL, arms, built, drawn, reported, restriction, turns, way, written
@@ -68,6 +68,21 @@ def test_a_condition_that_cannot_be_read_is_refused(text):
 def test_the_older_tags_for_hours(tags, inside, outside):
     assert within_hours(tags, inside * H)
     assert not within_hours(tags, outside * H)
+
+
+@pytest.mark.parametrize(
+    ("tags", "hours"),
+    [
+        ({"access:conditional": "no @ (Mo-Fr 07:00-09:00); destination @ (22:00-06:00)"}, [0, 6, 7, 9, 22]),
+        ({"access:conditional": "no @ (07:20-09:00 AND weight<7.5)"}, [0, 7.5, 9]),
+        ({"access:conditional": "no @ (23:50-00:10)"}, [0, 0.25]),
+        ({"access:conditional": "no @ snow"}, [0]),
+        ({"access:conditional": "no @ (school days)"}, [0]),
+        ({"access": "no", "hour_on": "7", "hour_off": "18"}, [0, 7, 18]),
+    ],
+)
+def test_a_day_is_read_at_the_first_step_after_each_change(tags, hours):
+    assert sample_times(tags) == [hour * H for hour in hours]
 
 
 def shut(network):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Iterable, Iterator, Sequence, Set
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -76,7 +77,7 @@ class Collector:
                 )
         elif tags:
             self._ways.pop(id, None)
-            if any(tags.get(key) == value for key, value in CROSSWALK_TAGS):
+            if not tags.items().isdisjoint(CROSSWALK_TAGS):
                 way = self._crosswalks[id] = Way(id, tuple(nodes), tags)
                 self.road_nodes.update(way.nodes)
 
@@ -153,7 +154,7 @@ class Collector:
 
     def _measured_crosswalks(self, on_roads: Set[int]) -> Iterator[Crosswalk]:
         ways = [way for _, way in sorted(self._crosswalks.items()) if not on_roads.isdisjoint(way.nodes)]
-        positions = self._road_positions(ways)
+        positions = self._road_positions(ways) if ways else {}
         for way in ways:
             if all(node in positions for node in way.nodes):
                 lon, lat = np.array([positions[node] for node in way.nodes]).T
@@ -162,7 +163,8 @@ class Collector:
                 yield Crosswalk(way.id, way.nodes, (0.0, *at_m), kerbs, way.tags)
 
     def _road_positions(self, ways: list[Way]) -> dict[int, tuple[float, float]]:
-        wanted = {node for way in ways for node in way.nodes} - self._deleted_nodes
+        wanted = set(chain.from_iterable(way.nodes for way in ways))
+        wanted -= self._deleted_nodes
         if (largest := max(wanted, key=abs, default=0)).bit_length() > 63:
             raise InputError(f"{self.source}: a road has the node {largest}, which is too large for an id.")
         ids = np.frombuffer(self._ids, dtype=np.int64)

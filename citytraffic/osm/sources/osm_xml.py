@@ -67,7 +67,9 @@ class _Reader:
             self.tags[attributes["k"]] = attributes["v"]
         elif name == "nd":
             if self.inside == "way":
-                self.nodes.append(self.way_node(attributes))
+                placed = "lat" in attributes
+                # No node has the id 0.
+                self.nodes.append(self.placed_node(attributes) if placed else int(attributes.get("ref", 0)))
         elif name in _OBJECTS:
             self.inside, self.attributes, self.tags, self.nodes, self.members = name, attributes, {}, [], []
         elif name == "member":
@@ -86,9 +88,7 @@ class _Reader:
         elif name in ("remark", "error"):
             self.parser.CharacterDataHandler = self.remark.append
 
-    def way_node(self, attributes: dict[str, str]) -> int:
-        if "lat" not in attributes:
-            return int(attributes.get("ref", 0))  # no node has the id 0
+    def placed_node(self, attributes: dict[str, str]) -> int:
         id = int(attributes["ref"]) if "ref" in attributes else None
         return self.found.add_way_node(id, float(attributes["lon"]), float(attributes["lat"]))
 

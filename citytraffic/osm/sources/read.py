@@ -17,6 +17,7 @@ from citytraffic.osm.sources.extract import Extract
 from citytraffic.osm.sources.osm_xml import read_xml
 from citytraffic.osm.sources.overpass import MAX_JSON_BYTES, add_reply, parse_reply
 from citytraffic.util.checks import MAX_FILE_BYTES, InputError
+from citytraffic.util.garbage import collection_paused
 
 log = logging.getLogger("citytraffic")
 
@@ -63,6 +64,7 @@ def _check_file(path: Path) -> None:
         )
 
 
+@collection_paused()
 def _read(path: Path) -> Extract:
     found = Collector(str(path))
     with path.open("rb") as file:
