@@ -87,7 +87,7 @@ def _completed(network: Network) -> pd.DataFrame:
 
     def add(name: str, junction: str, arm: Arm, length_m: float, length_from: str, people_ph: float) -> None:
         if length_from == "lanes" or math.isnan(length_m):
-            lanes = arriving[list(arm.approaches)].max(initial=0) + leaving[list(arm.exits)].max(initial=0)
+            lanes = max([0, *map(arriving.item, arm.approaches)]) + max([0, *map(leaving.item, arm.exits)])
             length_m, length_from = LANE_M * lanes, "lanes"
         spans = [" ".join(ids[row] for row in own) for own in arm[:2]]
         street = next(filter(None, (names[row] for row in (*arm.approaches, *arm.exits))), "")

@@ -8,6 +8,7 @@ from citytraffic.model.demand import Paths
 from citytraffic.routing.costs import TravelCosts
 from citytraffic.routing.path_sets import scaled
 from citytraffic.util.arrays import Ints, total_by
+from citytraffic.util.runs import largest_along
 
 #: Assumed: trips that would load any movement past this go at another time. The fullest tenth of the signals
 #: in the City of Tempe's Synchro model are at 1 or more, but in a steady demand such a queue never ends.
@@ -21,7 +22,7 @@ def restrained(costs: TravelCosts, paths: Paths, taken: Ints) -> Paths:
         flow = paths.movement_flow(network, taken)
         size = len(network.arcs)
         on_arc = total_by(network.to_row, flow, size) + total_by(paths.origin, paths.flow_vph, size)
-        load = np.maximum.reduceat(np.append(costs.load(flow), 0).astype(np.float32)[taken], paths.start[:-1])
+        load = largest_along(paths.start, taken, np.append(costs.load(flow), 0).astype(np.float32))
         load = np.maximum(load, (on_arc / network.diagram.capacity_vph)[paths.origin])
         if load.max() < PEAK_LOAD * 1.02:
             break

@@ -9,11 +9,11 @@ arcs lack: the simultaneous multiplicative algebraic reconstruction technique.
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from citytraffic.model.demand import Paths
 from citytraffic.routing.path_sets import scaled
 from citytraffic.util.arrays import Floats
+from citytraffic.util.runs import spread, sum_along
 
 #: The weight of the typical flow in the mean. Chosen on Toronto and Tempe with `benchmarks/field.py`.
 _TRUST = 0.75
@@ -29,14 +29,14 @@ def reweighted(paths: Paths, typical_vph: Floats) -> Paths:
     """The same paths, with flows that are nearer to the typical flow of each arc."""
     if not len(paths):
         return paths
-    drives = csr_array((np.ones(len(paths.arcs)), paths.arcs, paths.start), (len(paths), len(typical_vph)))
-    routed = drives.T @ paths.flow_vph
+    drives = paths.start, paths.arcs
+    routed = spread(*drives, paths.flow_vph, len(typical_vph))
     # The typical flows come from counts and the rates of trips do not, so the first set the level.
     level = typical_vph[routed > 0].sum() / routed.sum()
     paths, routed = scaled(paths, level), routed * level
     wanted = _TRUST * np.log(typical_vph + FEW_VPH) + (1 - _TRUST) * np.log(routed + FEW_VPH)
     growth, arcs = np.zeros(len(paths)), np.diff(paths.start)
     for _ in range(_ROUNDS):
-        lack = wanted - np.log(drives.T @ (paths.flow_vph * np.exp(growth)) + FEW_VPH)
-        growth = np.clip(growth + _STEP * (drives @ lack) / arcs, -np.log(_MOST), np.log(_MOST))
+        lack = wanted - np.log(spread(*drives, paths.flow_vph * np.exp(growth), len(routed)) + FEW_VPH)
+        growth = np.clip(growth + _STEP * sum_along(*drives, lack) / arcs, -np.log(_MOST), np.log(_MOST))
     return scaled(paths, np.exp(growth))

@@ -14,7 +14,9 @@ import numpy as np
 from citytraffic.model.demand import Demand
 from citytraffic.model.scenario import Scenario
 from citytraffic.results.result import Result
+from citytraffic.routing.path_sets import scaled
 from citytraffic.util.arrays import Floats, ratio, total_by
+from citytraffic.util.runs import largest_along
 
 #: Assumed, like every figure here. The trial carries this much more than the demand, which just fills the
 #: busiest junctions. So the demand itself is not at the brink, and a tenth more does not lock the streets.
@@ -40,9 +42,7 @@ def thin_demand(scenario: Scenario, simulate: Callable[..., Result]) -> Scenario
         keep = _relief(simulate(trial, 60 * (_WARM_UP_MIN + 2 * _WINDOW_MIN), frame_interval=60))
         if keep.min() == 1:
             break
-        paths = replace(
-            paths, flow_vph=paths.flow_vph * np.minimum.reduceat(keep[paths.arcs], paths.start[:-1])
-        )
+        paths = scaled(paths, -largest_along(paths.start, paths.arcs, -keep))
         thinned = Demand.from_paths(
             network, paths, taken, filled=demand.filled, description=demand.description
         )

@@ -18,6 +18,8 @@ from citytraffic.util.remembered import remembered
 SOURCES = ("counted", "fitted", "estimated")
 RANGE_COLUMNS = ("flow_vph", "flow_low_vph", "flow_high_vph")
 _TURN_WEIGHT = {"through": 0.73, "left": 0.13, "right": 0.14, "uturn": 0.01}
+#: So many steps of paths are looked up at a time, which keeps the work in the cache. Assumed.
+_BLOCK = 16_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,26 +63,28 @@ class Paths:
 
     def movements(self, network: Network) -> Ints:
         """The movement row taken after each entry of `arcs`; -1 where a path ends. Refuses a broken path."""
-        taken = np.append(network.movement_between(self.arcs[:-1], self.arcs[1:]), -1)[: len(self.arcs)]
+        taken, here, there = np.full(len(self.arcs), -1, np.int32), self.arcs[:-1], self.arcs[1:]
+        for at in (slice(k, k + _BLOCK) for k in range(0, len(here), _BLOCK)):
+            taken[:-1][at] = network.movement_between(here[at], there[at])
         broken = taken < 0
         broken[self.start[1:] - 1] = False
         if broken.any():
             at = int(broken.argmax())
             path = int(np.searchsorted(self.start, at, "right")) - 1
-            here, there = network.arcs.index[self.arcs[at : at + 2]]
+            before, after = network.arcs.index[self.arcs[at : at + 2]]
             raise InputError(
                 f"Path {self.names[path] if self.names else path!r} is broken: "
-                f"no movement leads from arc {here!r} to arc {there!r}."
+                f"no movement leads from arc {before!r} to arc {after!r}."
             )
         taken[self.start[1:] - 1] = -1
         return taken
 
     def movement_flow(self, network: Network, taken: Ints | None = None) -> Floats:
         """The veh/h on each movement. `taken` is `movements(network)`, if that is at hand."""
+        from citytraffic.util.runs import spread
+
         taken = self.movements(network) if taken is None else taken
-        return total_by(taken + 1, np.repeat(self.flow_vph, np.diff(self.start)), len(network.movements) + 1)[
-            1:
-        ]
+        return spread(self.start, taken, self.flow_vph, len(network.movements) + 1)[:-1]
 
 
 class Equilibrium(NamedTuple):

@@ -16,7 +16,7 @@ from citytraffic.model.diagrams import LANE_JAM_VPKM, Diagram, DiagramKind, lane
 from citytraffic.model.drivers import Drivers
 from citytraffic.model.running import running_kmh
 from citytraffic.model.turns import TURNS
-from citytraffic.util.arrays import Bools, Floats, Ints, frozen, rank_in_group
+from citytraffic.util.arrays import Bools, Floats, Ints, frozen, largest_by, offsets, rank_in_group
 from citytraffic.util.checks import InputError
 
 REPORT_COLUMNS = ("action", "topic", "message", "osm_ids", "lon", "lat")
@@ -206,9 +206,19 @@ class Network:
 
     def movement_between(self, from_rows: Ints, to_rows: Ints) -> Ints:
         """The row of the movement that joins each pair of arc rows, or -1."""
-        size = len(self.arcs)
-        pairs = pd.Index(self.from_row * size + self.to_row)
-        return pairs.get_indexer(np.asarray(from_rows, np.int64) * size + to_rows)
+        first, place, taken, leads_to = self._ways_on
+        way = first.take(from_rows) + place.take(to_rows)
+        return np.where(leads_to.take(way) == to_rows, taken.take(way), -1)
+
+    @cached_property
+    def _ways_on(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """A table with a run for each arc, in which each exit from its end has a place. Row -1 has none."""
+        place = np.append(rank_in_group(self.arcs["from_junction"].factorize()[0]), 0)
+        first = offsets(largest_by(self.from_row, place[self.to_row] + 1, len(self.arcs)))
+        taken, leads_to = np.full((2, first[-1] + place.max() + 1), -1)
+        way = first[self.from_row] + place[self.to_row]
+        taken[way], leads_to[way] = np.arange(len(way)), self.to_row
+        return first, place, taken, leads_to
 
     def _complete(self, names: Container[str]) -> None:
         """Check some of the tables, and give them their defaults."""

@@ -47,10 +47,12 @@ def distinct(paths: Paths) -> tuple[Paths, Ints]:
 
 def path_keys(paths: Paths) -> Ints:
     """A number that tells paths apart: a sum of random ones, one for each step from an arc to the next."""
+    from citytraffic.routing.search_loops import sum_steps
+
     noise = np.random.default_rng(0).integers(2**63, size=(paths.arcs.max() + 1, 2), dtype=np.uint64)
-    previous = np.roll(noise[:, 1][paths.arcs], 1)
-    previous[paths.start[:-1]] = 1
-    return np.add.reduceat(noise[:, 0][paths.arcs] * previous, paths.start[:-1])
+    keys = np.zeros(len(paths), np.uint64)
+    sum_steps(paths.start, paths.arcs, noise, keys)
+    return keys
 
 
 def pieces(paths: Paths, kept: Bools, goes_on: Bools) -> Paths:

@@ -1,4 +1,4 @@
-"""The compiled loops of `search.py`.
+"""The compiled loops of `search.py`, and of the paths that it finds.
 
 The search is Meyer and Sanders's Δ-stepping with one list: each round goes on from all the nodes that are
 within a `step` of the nearest, and a node that is later reached more cheaply is listed again. The costs are
@@ -124,3 +124,13 @@ def write_steps(before: Ints, tree: Ints, last: Ints, place: Ints, stride: int, 
         while node >= 0:
             nodes[at] = node
             node, at = back[np.uint64(node)], at + stride
+
+
+@compiled
+def sum_steps(start: Ints, nodes: Ints, noise: Ints, keys: Ints) -> None:
+    """For each path, add up `noise[node, 0] * noise[node before, 1]`."""
+    for path in range(len(keys)):
+        previous = np.uint64(1)
+        for k in range(start[path], start[path + 1]):
+            keys[path] += noise[nodes[k], 0] * previous
+            previous = noise[nodes[k], 1]

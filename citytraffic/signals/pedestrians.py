@@ -18,6 +18,9 @@ class WalkTimer:
         self._crossings = controlled_crossings(network)
         self._ids = network.movements.index.tolist()
         self._arc, self._lanes = network.from_row.tolist(), network.arcs["lanes"].tolist()
+        length_m = {x.name: x.length_m for own in self._crossings.values() for x in own}
+        self._needed_s = dict(zip(length_m, map(math.ceil, needed_s([*length_m.values()])), strict=True))
+        self._open: dict[tuple[frozenset[int], frozenset[int]], set[str]] = {}
 
     def with_time_to_cross(
         self, controller: str, stages: list[Stage], ratios: list[float], longest_s: list[float]
@@ -28,10 +31,10 @@ class WalkTimer:
         have no other purpose.
         """
         stages, alone_s = list(stages), 0.0
-        greens = [Phase(1, self._names(stage.green), self._names(stage.yielding)) for stage in stages]
+        allowed = [self._allowed(controller, stage) for stage in stages]
         for crossing in self._crossings.get(controller, ()):
-            time_s = math.ceil(needed_s(crossing.length_m))
-            if choice := [k for k, green in enumerate(greens) if crossing.is_open(green)]:
+            time_s = self._needed_s[crossing.name]
+            if choice := [k for k, names in enumerate(allowed) if crossing.name in names]:
                 k = max(choice, key=lambda k: (not stages[k].leading, longest_s[k], round(ratios[k], 6)))
                 walking_s = max(stages[k].walking_s, time_s - stages[k].clearance_s)
                 stages[k] = stages[k]._replace(walking_s=walking_s)
@@ -43,5 +46,10 @@ class WalkTimer:
         stages[-1] = stages[-1]._replace(clearance_s=stages[-1].clearance_s + alone_s)
         return stages
 
-    def _names(self, rows: frozenset[int]) -> tuple[str, ...]:
-        return tuple(self._ids[row] for row in rows)
+    def _allowed(self, controller: str, stage: Stage) -> set[str]:
+        """The crossings that are open in a stage."""
+        if (key := (stage.green, stage.yielding)) not in self._open:
+            green, yielding = (tuple(self._ids[row] for row in rows) for rows in key)
+            phase = Phase(1, green, yielding)
+            self._open[key] = {x.name for x in self._crossings.get(controller, ()) if x.is_open(phase)}
+        return self._open[key]

@@ -35,7 +35,7 @@ def longest_entry_greens_s(network: Network) -> dict[int, float]:
 
 def within_limits(greens_s: list[float], least_s: list[float], most_s: list[float]) -> list[float]:
     """Where even the shortest cycle gives an entry too long a green, the ring's own stage gets the excess."""
-    if math.inf not in most_s:
+    if math.inf not in most_s or min(most_s) == math.inf:
         return greens_s
     kept_s = np.minimum(greens_s, np.maximum(least_s, np.floor(most_s)))
     kept_s[most_s.index(math.inf)] += sum(greens_s) - kept_s.sum()

@@ -11,7 +11,7 @@ from citytraffic.model.lanes import LaneGroups
 from citytraffic.model.network import Network
 from citytraffic.model.turns import oncoming
 from citytraffic.signals.clearances import amber_s
-from citytraffic.signals.warrants import is_heavy
+from citytraffic.signals.warrants import LIGHT_TURN_VPH, is_heavy
 from citytraffic.util.arrays import Bools, Floats
 
 
@@ -62,31 +62,33 @@ class StageBuilder:
                 if self._across[b] and not self._across[a]:
                     a, b = b, a
                 self._meetings[owner[a]].append(_Meeting(a, b, needs_gap))
+        self._apart = {
+            frozenset((self._arc[m.gives_way], self._arc[m.other]))
+            for meetings in self._meetings.values()
+            for m in meetings
+            if not (self._across[m.gives_way] and self._facing(m.gives_way, m.other))
+        }
+        self._stages: dict[frozenset[int], Stage] = {}
 
     def stages(self, controller: str, flow_vph: Floats, short: Bools) -> list[Stage]:
         """The controller's stages, the busiest road first. Turns that are `short` of gaps go first."""
         approaches, meetings = self._approaches[controller], self._meetings[controller]
         stages = []
-        for arcs in self._roads(approaches, meetings, flow_vph):
+        for arcs in self._roads(approaches, flow_vph):
             green = frozenset(row for arc in arcs for row in approaches[arc])
-            main = self._stage(green, green, meetings)
+            main = self._stage(green, meetings)
             heavy = {row for row in main.yielding if self._needs_protection(row, green, meetings, flow_vph)}
             heavy |= {row for row in main.yielding if short[row] and self._across[row]}
             stages += [*self._leading(heavy, approaches, meetings), main._replace(timed_for=green - heavy)]
         return stages
 
-    def _roads(
-        self, approaches: dict[int, list[int]], meetings: list[_Meeting], flow: Floats
-    ) -> list[list[int]]:
+    def _roads(self, approaches: dict[int, list[int]], flow: Floats) -> list[list[int]]:
         """Approaches go together if they never meet, or face each other and meet only by turning across."""
-        apart = set()
-        for meeting in meetings:
-            a, b = meeting.gives_way, meeting.other
-            if not (self._across[a] and self._facing(a, b)):
-                apart.add(frozenset((self._arc[a], self._arc[b])))
         roads: list[list[int]] = []
-        for arc in sorted(approaches, key=lambda arc: -round(float(flow[approaches[arc]].sum()), 6)):
-            free = [road for road in roads if not any(frozenset((arc, other)) in apart for other in road)]
+        for arc in sorted(approaches, key=lambda arc: -round(sum(map(flow.item, approaches[arc])), 6)):
+            free = [
+                road for road in roads if not any(frozenset((arc, other)) in self._apart for other in road)
+            ]
             facing = [road for road in free if self._facing(approaches[arc][0], approaches[road[0]][0])]
             if free:
                 (facing or free)[0].append(arc)
@@ -97,23 +99,30 @@ class StageBuilder:
     def _facing(self, a: int, b: int) -> bool:
         return bool(oncoming(self._bearing[a], self._bearing[b]))
 
-    def _stage(self, green: frozenset[int], timed_for: frozenset[int], meetings: list[_Meeting]) -> Stage:
+    def _stage(self, green: frozenset[int], meetings: list[_Meeting]) -> Stage:
+        if green in self._stages:
+            return self._stages[green]
         yielding = {m.gives_way for m in meetings if m.matters and m.gives_way in green and m.other in green}
         speed_ms = max(self._arc_speed[self._arc[row]] for row in green) / 3.6
         wide = max(self._arc_lanes[self._arc[row]] for row in green) > 2
-        return Stage(green, frozenset(yielding), timed_for, amber_s(speed_ms) + 1 + wide)
+        self._stages[green] = Stage(green, frozenset(yielding), green, amber_s(speed_ms) + 1 + wide)
+        return self._stages[green]
 
     def _needs_protection(
         self, row: int, green: frozenset[int], meetings: list[_Meeting], flow: Floats
     ) -> bool:
+        if not self._across[row] or flow[row] < LIGHT_TURN_VPH:
+            return False
         foes = [m.other for m in meetings if m.gives_way == row and m.matters and m.other in green]
         lanes = max(self._lanes[foe] for foe in foes)
-        return self._across[row] and is_heavy(flow[row], flow[foes].sum(), lanes)
+        return is_heavy(flow[row], flow[foes].sum(), lanes)
 
     def _leading(
         self, heavy: set[int], approaches: dict[int, list[int]], meetings: list[_Meeting]
     ) -> list[Stage]:
         """Heavy turns go first: together if they have their own lanes, else each with its approach."""
+        if not heavy:
+            return []
         arcs = sorted({self._arc[row] for row in heavy})
         groups = {self._group[row] for row in heavy}
         queueing = frozenset(row for arc in arcs for row in approaches[arc] if self._group[row] in groups)
@@ -126,4 +135,6 @@ class StageBuilder:
             greens = [queueing]
         else:
             greens = [frozenset(approaches[arc]) for arc in arcs]
-        return [self._stage(green, green & heavy, meetings)._replace(leading=True) for green in greens]
+        return [
+            self._stage(green, meetings)._replace(timed_for=green & heavy, leading=True) for green in greens
+        ]

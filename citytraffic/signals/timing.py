@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache, partial
+from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +36,7 @@ def default_plans(network: Network, flow_vph: Floats) -> tuple[SignalPlan, ...]:
 
 def webster_cycle_s(lost_s: float, flow_ratio: float) -> float:
     """Webster's cycle of least delay, `(1.5·L + 5) / (1 − Y)`, within the usual limits."""
-    return float(np.clip((1.5 * lost_s + 5) / max(1 - flow_ratio, 1e-9), *CYCLE_S))
+    return float(min(max((1.5 * lost_s + 5) / max(1 - flow_ratio, 1e-9), CYCLE_S[0]), CYCLE_S[1]))
 
 
 def share_green(total_s: float, ratios: Sequence[float], least_s: Sequence[float]) -> list[float]:
@@ -49,8 +52,8 @@ def share_green(total_s: float, ratios: Sequence[float], least_s: Sequence[float
                 green[k] = left * (ratios[k] + 1e-6) / weight
             break
         free = [k for k in free if k not in short]
-    ends = np.floor(np.cumsum([0, *green]) + 0.5)
-    return np.diff(ends).tolist()
+    ends = [math.floor(end + 0.5) for end in accumulate(green, initial=0.0)]
+    return [float(end - start) for start, end in pairwise(ends)]
 
 
 class SignalTimer:
@@ -63,7 +66,7 @@ class SignalTimer:
         self._walking = WalkTimer(network)
         self._groups = LaneGroups.of(network)
         self._unopposed = Priority.unopposed(network)
-        self._ids = network.movements.index.tolist()
+        self._phase = cache(partial(_phase, network.movements.index.tolist()))
         self._entry_s = longest_entry_greens_s(network)
 
     def plans(self, flow_vph: Floats, *, offsets: bool = True) -> tuple[SignalPlan, ...]:
@@ -125,12 +128,10 @@ class SignalTimer:
         return {name: max(-shared[name], 5 * math.ceil(least[name] / 5)) for name in wanted}
 
     def _longest_s(self, stages: list[Stage]) -> list[float]:
-        return [min((self._entry_s.get(row, math.inf) for row in s.green), default=math.inf) for s in stages]
+        entry_s = self._entry_s
+        return [min([math.inf] + [entry_s[row] for row in stage.green if row in entry_s]) for stage in stages]
 
     def _plan(self, controller: str, stages: list[Stage], ratios: list[float], cycle_s: float) -> SignalPlan:
-        def names(rows: frozenset[int]) -> tuple[str, ...]:
-            return tuple(self._ids[row] for row in rows)
-
         lost_s = sum(stage.clearance_s for stage in stages)
         least_s = [_least_s(stage) for stage in stages]
         greens = share_green(cycle_s - lost_s, ratios, least_s)
@@ -140,11 +141,15 @@ class SignalTimer:
             stays = stage.green & after.green if len(stages) > 1 else frozenset()
             waits = stays & (stage.yielding | after.yielding)
             min_s = max(MIN_GREEN_S, stage.walking_s)
-            phases.append(Phase(green_s, names(stage.green), names(stage.yielding), min_s=min_s))
-            phases.append(
-                Phase(stage.clearance_s, names(stays), names(waits), "clearance", stage.clearance_s)
-            )
+            phases.append(self._phase(green_s, stage.green, stage.yielding, "green", min_s))
+            phases.append(self._phase(stage.clearance_s, stays, waits, "clearance", stage.clearance_s))
         return SignalPlan(controller, tuple(phases))
+
+
+def _phase(
+    ids: list[str], duration_s: float, green: frozenset[int], yielding: frozenset[int], *rest: Any
+) -> Phase:
+    return Phase(duration_s, tuple([ids[row] for row in green]), tuple([ids[row] for row in yielding]), *rest)
 
 
 def _least_s(stage: Stage) -> float:
@@ -161,7 +166,7 @@ def _flow_ratios(stages: list[Stage], needs: Floats, free: Floats) -> list[float
             served |= dict.fromkeys(stage.green, ratios[-1])
         else:
             ratios.append(max([0.0, *(needs[row] - served.get(row, 0) for row in stage.timed_for)]))
-    return ratios
+    return [float(y) for y in ratios]
 
 
 def _cycle_s(stages: list[Stage], ratios: list[float]) -> float:
