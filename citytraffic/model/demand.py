@@ -64,8 +64,8 @@ class Paths:
     def movements(self, network: Network) -> Ints:
         """The movement row taken after each entry of `arcs`; -1 where a path ends. Refuses a broken path."""
         taken, here, there = np.full(len(self.arcs), -1, np.int32), self.arcs[:-1], self.arcs[1:]
-        for at in (slice(k, k + _BLOCK) for k in range(0, len(here), _BLOCK)):
-            taken[:-1][at] = network.movement_between(here[at], there[at])
+        for part in (slice(k, k + _BLOCK) for k in range(0, len(here), _BLOCK)):
+            taken[:-1][part] = network.movement_between(here[part], there[part])
         broken = taken < 0
         broken[self.start[1:] - 1] = False
         if broken.any():

@@ -15,9 +15,13 @@ if TYPE_CHECKING:
 
 def marked_default(scenario: Scenario) -> Scenario:
     """The scenario with a note that its plans are the default ones."""
+    from citytraffic.model.network import revalued
+    from citytraffic.util.remembered import share_memory
+
     marks = {"default_plans": _digest(scenario.signals), "default_plan_of": _digests(scenario)}
-    meta = {**scenario.network.meta, **marks}
-    return replace(scenario, network=replace(scenario.network, meta=meta))
+    network = revalued(scenario.network, meta={**scenario.network.meta, **marks})
+    share_memory(scenario.network, network)
+    return replace(scenario, network=network)
 
 
 def has_default_plans(scenario: Scenario) -> bool:

@@ -10,27 +10,35 @@ from weakref import WeakKeyDictionary, ref
 import numpy as np
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+#: Bounds the memory: so many results are kept for one object and function. Assumed.
+_MOST = 8
+#: By object, function and further arguments.
+_KEPT: WeakKeyDictionary[Any, dict[Any, dict[Hashable, Any]]] = WeakKeyDictionary()
 
 
-def remembered(function: _F, most: int = 8) -> _F:
-    """Keep the results for each first argument, under up to `most` sets of the other arguments.
+def remembered(function: _F) -> _F:
+    """Keep the results for each first argument, under a few sets of the other arguments.
 
     Callers share a result, so its arrays become read-only. It must not refer to the first argument, which
     would then never be freed. Nothing is pickled with the object, and at worst two threads both work it out.
     """
-    kept: WeakKeyDictionary[Any, dict[Hashable, Any]] = WeakKeyDictionary()
 
     @wraps(function)
     def recalled(owner: Any, *args: Any) -> Any:
-        own, key = kept.setdefault(owner, {}), tuple(map(_key, args))
-        found = own.get(key, kept)
-        if found is kept:
-            if len(own) >= most:
+        own, key = _KEPT.setdefault(owner, {}).setdefault(function, {}), tuple(map(_key, args))
+        found = own.get(key, _KEPT)
+        if found is _KEPT:
+            if len(own) >= _MOST:
                 own.clear()
             found = own[key] = _locked(function(owner, *args))
         return found
 
     return cast(_F, recalled)
+
+
+def share_memory(old: object, new: object) -> None:
+    """Declare that every remembered function gives the same for a new object as for an old one."""
+    _KEPT[new] = _KEPT.setdefault(old, {})
 
 
 def _key(value: Any) -> Hashable:

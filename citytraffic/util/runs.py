@@ -1,6 +1,6 @@
 """Sums over runs of indices, such as paths, without a temporary array as long as all the runs.
 
-Run `r` is `index[start[r]:start[r + 1]]`. As in numpy, -1 is the last place. No index is checked.
+Run `r` is `index[start[r]:start[r + 1]]`. As in numpy, -1 is the last place. The indices are not checked.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from citytraffic.util.compiled import compiled
 
 def spread(start: Ints, index: Ints, values: ArrayLike, size: int) -> Floats:
     """For each of `size` places, the sum of the values of the runs that name it."""
-    return _run(_spread, start, index, values, size)
+    return _run(_spread, start, index, np.broadcast_to(values, len(start) - 1), size)
 
 
 def sum_along(start: Ints, index: Ints, values: ArrayLike) -> Floats:
@@ -31,6 +31,8 @@ def largest_along(start: Ints, index: Ints, values: ArrayLike) -> Floats:
 
 def _run(loop: Any, start: Ints, index: Ints, values: ArrayLike, size: int) -> Floats:
     """Each loop sees one set of types, and so is compiled once."""
+    if start.min() < 0 or start.max() > len(index):
+        raise IndexError("A run lies outside its indices.")
     found, index = np.zeros(size), np.ascontiguousarray(index, np.int32).view()
     index.flags.writeable = False
     loop(np.array(start, np.uint64), index, np.array(values, float), found)
