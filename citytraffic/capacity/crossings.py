@@ -11,7 +11,7 @@ import pandas as pd
 
 from citytraffic.capacity.arms import Arm, arms_of
 from citytraffic.model.network import Network
-from citytraffic.util.arrays import Bools, Floats, total_by
+from citytraffic.util.arrays import Bools, Floats
 from citytraffic.util.remembered import remembered
 
 #: Assumed: the width of a lane, with its part of the gutters.
@@ -51,8 +51,10 @@ def carriageway_lanes(network: Network) -> tuple[Floats, Floats]:
     """The lanes of each arc at its end, with those for turns, and at its start."""
     arcs = network.arcs
     lanes, buses = arcs["lanes"].to_numpy(float), arcs["bus_lanes"].to_numpy(float)
-    used = np.unique(network.from_row[network.lane_rows] + 1j * network.lanes["lane"].to_numpy(float))
-    at_line = total_by(used.real.astype(np.int64), np.ones(len(used)), len(arcs))
+    used = np.unique(
+        network.lanes["lane"].to_numpy(np.int64) * len(arcs) + network.from_row[network.lane_rows]
+    )
+    at_line = np.bincount(used % len(arcs), minlength=len(arcs))
     return np.maximum(at_line, lanes) + buses, lanes + buses
 
 

@@ -103,7 +103,8 @@ class Trips:
         # Trips between a gate and a street are left to the gate's parcels. Both ends share the others.
         to_street *= np.where(at_gate, np.float32(1), np.float32(0.5))
         to_street[:, gates] += to_gate * at_gate / 2
-        weight = np.cumsum(to_street, axis=1, dtype=float)
+        weight = to_street.astype(float)
+        np.cumsum(weight, axis=1, out=weight)
         # Evenly spaced draws, shifted for each parcel by the golden ratio, are less noisy than random ones.
         draws = (np.arange(_FAR_ENDS) + ((own[:, None] + 1) * 0.6180339887) % 1) / _FAR_ENDS
         chosen = np.array([np.searchsorted(row, at * row[-1]) for row, at in zip(weight, draws, strict=True)])

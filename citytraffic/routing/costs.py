@@ -10,6 +10,7 @@ from citytraffic.capacity.priority import Priority
 from citytraffic.model.lanes import LaneGroups
 from citytraffic.model.network import Network
 from citytraffic.model.signals import SignalPlan
+from citytraffic.model.turns import far_side_turn
 from citytraffic.routing.assignment import Flows
 from citytraffic.util.arrays import Floats, total_by
 
@@ -29,7 +30,7 @@ class TravelCosts:
         arcs, movements = network.arcs, network.movements
         self.drive_s = arcs["length_m"].to_numpy(float) * 3.6 / network.diagram.speed_kmh
         felt_s = self.drive_s * arcs["highway"].map(_FELT_TIME).fillna(1).to_numpy(float)
-        across = "left" if network.drive_on == "right" else "right"
+        across = far_side_turn(network.drive_on)
         turn_s = movements["turn"].map({"through": 0, across: _ACROSS_TURN_S, "uturn": _UTURN_S})
         self._free_s = felt_s[network.to_row] + turn_s.fillna(_KERB_TURN_S).to_numpy(float)
         self.retime(plans)
@@ -51,7 +52,7 @@ class TravelCosts:
     def cost_s(self, flow_vph: Floats) -> Floats:
         """The felt seconds of each movement and the arc that it enters, under the given flows."""
         priority, x = self._priority, self.load(flow_vph)
-        red = np.clip(1 - priority.protected - priority.permitted, 0, 1)
+        red = priority.red
         # Steep near capacity, and linear beyond it, so that one bad guess cannot empty a road.
         low = np.minimum(x, 1)
         crowding = (low**4 + 4 * (x - low)) * np.where(red + priority.permitted > 1e-9, 1, _OPEN_ROAD)

@@ -21,8 +21,8 @@ _T = TypeVar("_T")
 
 #: The trees that a thread holds at once have about this many nodes, so that they stay in its cache. Assumed.
 _TREE_VALUES = 250_000
-#: The step of the search, as a part of the median cost. On Rome and Tempe, 0.25 to 0.5 are the fastest.
-_STEP = 0.4
+#: The step of the search, as a part of the median cost. On Rome, Tempe and Milan, 0.5 to 1.2 are as fast.
+_STEP = 0.8
 _NO_ENDS = np.empty(0, np.int64)
 
 

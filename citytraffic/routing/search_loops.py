@@ -1,8 +1,8 @@
 """The compiled loops of `search.py`, and of the paths that it finds.
 
 The search is Meyer and Sanders's Δ-stepping with one list: each round goes on from all the nodes that are
-within a `step` of the nearest, and a node that is later reached more cheaply is listed again. The costs are
-exactly Dijkstra's. On streets few nodes come twice, and the loops need no heap and hardly a branch.
+under a bound, which rises by a `step`. A node that is later reached more cheaply is listed again, so the
+costs are exactly Dijkstra's. On streets few nodes come twice, and it needs no heap and hardly a branch.
 """
 
 from __future__ import annotations
@@ -16,6 +16,8 @@ from citytraffic.util.compiled import compiled
 
 #: So many edges of a node are noted without asking how many it has, which is faster than a wrong guess.
 USUAL_EDGES = 4
+#: Among short edges the bound would run ahead of the search, and list the same nodes again and again.
+_MOST_STEPS = 3
 
 
 class Edges(NamedTuple):
@@ -76,7 +78,7 @@ def grow(
             if first_end[tree] < end == first_end[tree + 1]:
                 break
             # `lowest` stays a round behind, which spares a pass: no listed node can cost less than it.
-            bound, lowest = max(bound, lowest) + graph.step, np.inf
+            bound, lowest = min(max(bound, lowest) + graph.step, lowest + _MOST_STEPS * graph.step), np.inf
             taken = kept = noted = np.uint64(0)
             for k in range(count):
                 node = nodes[k]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from citytraffic.model.lanes import LaneGroups
 from citytraffic.model.network import Network
-from citytraffic.model.turns import oncoming
+from citytraffic.model.turns import far_side_turn, oncoming
 from citytraffic.signals.clearances import amber_s
 from citytraffic.signals.warrants import LIGHT_TURN_VPH, is_heavy
 from citytraffic.util.arrays import Bools, Floats
@@ -41,8 +41,7 @@ class StageBuilder:
 
     def __init__(self, network: Network, controllers: Iterable[str]) -> None:
         movements = network.movements
-        far_side = "left" if network.drive_on == "right" else "right"
-        self._across = movements["turn"].isin([far_side, "uturn"]).tolist()
+        self._across = movements["turn"].isin([far_side_turn(network.drive_on), "uturn"]).tolist()
         self._bearing = movements["bearing"].tolist()
         self._lanes = movements["lanes"].tolist()
         self._group = LaneGroups.of(network).of_movement.tolist()
