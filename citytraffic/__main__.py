@@ -1,6 +1,6 @@
 """`python -m citytraffic`."""
 
-from citytraffic.cli.commands import main
+from citytraffic.cli.commands import command
 
 if __name__ == "__main__":
-    main()
+    command()

@@ -28,7 +28,7 @@ from citytraffic.cli.options import (
     option,
     with_scenario,
 )
-from citytraffic.cli.process import collect_rarely
+from citytraffic.cli.process import on_another_core, quick_exit, take_over
 from citytraffic.cli.report import report as write_report
 from citytraffic.cli.signals import bands, signals_template
 from citytraffic.util.times import seconds_or_time
@@ -66,6 +66,7 @@ def run(
 ) -> None:
     """Simulate a district, and write its map and tables."""
     from citytraffic.formats.saved.scenario_file import encoded_once
+    from citytraffic.save.writers import write
 
     if heading is not None and not route:
         raise ct.InputError("A heading needs a route.")
@@ -85,7 +86,7 @@ def run(
         logging.getLogger("citytraffic").info("Simulating")
         result = ct.simulate(scenario, scheme=chosen, detail=fine or None, progress=report)
         drive = [console.route_summary(ct.travel_time(result, route, heading=heading))] if route else []
-        ct.save(result, out, map=not no_map)
+        write(result, out, map=not no_map, aside=on_another_core)
     console.say("\n".join([console.run_summary(result), *drive, written(out, no_map)]))
 
 
@@ -205,7 +206,7 @@ def main(args: list[str] | None = None) -> None:
     """Run the command line. Bad input exits with 2."""
     words = sys.argv[1:] if args is None else args
     if args is None:
-        collect_rarely()
+        take_over()
     try:
         # A box west of Greenwich starts with a minus, and would be taken for an option.
         app(
@@ -215,3 +216,9 @@ def main(args: list[str] | None = None) -> None:
     except ct.InputError as error:
         console.say(f"Error: {error}", error=True)
         sys.exit(2)
+
+
+def command() -> None:
+    """The `citytraffic` program."""
+    with quick_exit():
+        main()

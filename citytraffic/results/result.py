@@ -141,6 +141,14 @@ class Result:
         """A row for each turn. `delay_s` is lost on its arc, and `control_delay_s` due to its junction."""
         import geopandas as gpd
 
+        table = self._movement_table
+        return gpd.GeoDataFrame(
+            table, geometry=gpd.points_from_xy(table["lon"], table["lat"]), crs="EPSG:4326"
+        )
+
+    @cached_property
+    def _movement_table(self) -> pd.DataFrame:
+        """`movements` without its points, for which geopandas need not be imported."""
         movements, measures = self.scenario.network.movements, self.measures
         place = self.scenario.network.junctions.loc[movements["junction"], ["lon", "lat"]].to_numpy(float)
         measured = dict(measures.movements)
@@ -160,8 +168,7 @@ class Result:
                 **measured,
             }
         )
-        points = gpd.points_from_xy(place[:, 0], place[:, 1])
-        return gpd.GeoDataFrame(table.reset_index(), geometry=points, crs="EPSG:4326")
+        return table.reset_index()
 
     @cached_property
     def phases(self) -> pd.DataFrame:

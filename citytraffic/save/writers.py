@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 import logging
 import os
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +21,9 @@ from citytraffic.formats.saved.run_folder import (
     SIGNALS_FILE,
     SUMMARY_FILE,
     rounded,
+    write_lights,
     write_results,
+    write_summary,
 )
 from citytraffic.formats.saved.scenario_file import write_scenario
 from citytraffic.formats.signals_csv import signals_table
@@ -72,8 +76,20 @@ _FILE_SUFFIXES = frozenset(
 )
 
 
-def write(item: Scenario | Result | RunPair | Review, path: str | os.PathLike[str], *, map: bool) -> None:
-    """The work of `save`."""
+@contextmanager
+def _afterwards(job: Callable[[], None]) -> Iterator[None]:
+    yield
+    job()
+
+
+def write(
+    item: Scenario | Result | RunPair | Review,
+    path: str | os.PathLike[str],
+    *,
+    map: bool,
+    aside: Callable[[Callable[[], None]], AbstractContextManager[None]] = _afterwards,
+) -> None:
+    """The work of `save`. `aside` has a job done by the end of its block, which is half of a run's files."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"save takes the name of a file or folder as its path, not {type(path).__name__}.")
     if isinstance(item, Scenario) and Path(path).suffix.lower() == ".sumocfg":
@@ -100,19 +116,25 @@ def write(item: Scenario | Result | RunPair | Review, path: str | os.PathLike[st
     if isinstance(item, RunPair):
         check_not_a_run(Path(path))
 
-    with staged(path) as folder:
-        logger.info("Writing the tables")
+    def other_half() -> None:
         if isinstance(item, Result):
-            _write_run(item, folder)
-        else:
-            _write_comparison(item, folder)
-        if review:
-            _write_review(review, folder)
+            write_lights(item, folder)
         if map:
             from citytraffic.view.maps import map_page
 
-            logger.info("Drawing the map")
             (folder / "map.html").write_bytes(map_page(item).html().encode())
+
+    with staged(path) as folder:
+        logger.info("Writing the tables and the map" if map else "Writing the tables")
+        if isinstance(item, Result):
+            write_summary(item, folder)  # first, since both halves need its measures
+        with aside(other_half):
+            if isinstance(item, Result):
+                _write_run(item, folder)
+            else:
+                _write_comparison(item, folder)
+            if review:
+                _write_review(review, folder)
         stale = [name for name in _OCCASIONAL if Path(path, name).exists() and not (folder / name).exists()]
     if stale:
         logger.warning("Left from an earlier run in %s: %s.", path, ", ".join(stale))

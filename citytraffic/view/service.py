@@ -27,7 +27,7 @@ def junction_table(result: Result) -> pd.DataFrame:
 
 def service(result: Result, junctions: pd.DataFrame, shown: Network) -> dict[str, Any]:
     """The figures of a run's turns, and of its `junctions`, in the rows of the network that is `shown`."""
-    turns = result.movements.set_index("movement").reindex(shown.movements.index)
+    turns = result._movement_table.set_index("movement").reindex(shown.movements.index)
     junctions = junctions.reindex(shown.junctions.index)
     return {
         "turns": {

@@ -80,7 +80,7 @@ def _movements(scenario: Scenario, result: Result | None) -> dict[str, Any]:
             "flow": numbers(demand.steady_flow(network, period)[1], 3),
         }
     else:
-        table = result.movements
+        table = result._movement_table
         measured = {"share": numbers(table["share"], 3), "flow": numbers(table["flow_vph"], 3)}
     return {
         "from": network.from_row.tolist(),

@@ -30,8 +30,20 @@ _ARC_COLUMNS = [
 _DECIMALS = {"share": 9, "lon": 7, "lat": 7}
 
 
+def write_summary(result: Result, folder: Path) -> None:
+    """Write the figures of the whole network."""
+    (folder / SUMMARY_FILE).write_text(json.dumps(result.summary, indent=2) + "\n", "utf-8")
+
+
+def write_lights(result: Result, folder: Path) -> None:
+    """Write the tables of the signals."""
+    write_csv(rounded(result.phases), folder / "phases.csv")
+    write_csv(rounded(result.crossings), folder / "crossings.csv")
+    write_csv(signals_table(result.scenario.signals), folder / SIGNALS_FILE)
+
+
 def write_results(result: Result, folder: Path) -> None:
-    """Write every file but the map."""
+    """Write the tables of the roads, their densities and the scenario."""
     scenario = result.scenario
     if result.duration_s != scenario.duration_s:
         scenario = replace(scenario, duration_s=result.duration_s)
@@ -43,15 +55,10 @@ def write_results(result: Result, folder: Path) -> None:
 
 
 def _write_tables(result: Result, folder: Path) -> None:
-    scenario = result.scenario
-    (folder / SUMMARY_FILE).write_text(json.dumps(result.summary, indent=2) + "\n", "utf-8")
     arcs = pd.DataFrame(result.arcs).assign(geometry=shapely.to_wkt(result.arcs.geometry.to_numpy(), 7))
     write_csv(rounded(arcs[list(dict.fromkeys([*_ARC_COLUMNS, *arcs]))]), folder / "arcs.csv")
     write_csv(rounded(pd.DataFrame(result.movements).drop(columns="geometry")), folder / "movements.csv")
-    write_csv(rounded(result.phases), folder / "phases.csv")
-    write_csv(rounded(result.crossings), folder / "crossings.csv")
-    write_csv(signals_table(scenario.signals), folder / SIGNALS_FILE)
-    write_csv(rounded(scenario.network.report), folder / "report.csv")
+    write_csv(rounded(result.scenario.network.report), folder / "report.csv")
     _write_geopackage(result, folder / "network.gpkg")
 
 

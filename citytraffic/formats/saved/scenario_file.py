@@ -183,7 +183,7 @@ def _read(archive: zipfile.ZipFile, *, outermost: bool = True) -> Scenario:
             **arrays("demand", _DEMAND_ARRAYS),
             paths=paths,
             equilibrium=reached and Equilibrium(**reached),
-            ranges=table("ranges") if "ranges.json" in names else None,
+            ranges=table("ranges").rename_axis("arc") if "ranges.json" in names else None,
             platoons=table("platoons") if "platoons.json" in names else None,
             **manifest["demand"],
         ),
