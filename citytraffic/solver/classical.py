@@ -23,7 +23,7 @@ from citytraffic.solver.roadway import (
     finish_step,
     total_last_cells,
 )
-from citytraffic.solver.rules import Outlets, Rules
+from citytraffic.solver.rules import Gaps, Outlets, Rules
 from citytraffic.solver.segments import EXIT, Segments
 from citytraffic.util.arrays import Floats, Ints, offsets, rank_in_group
 from citytraffic.util.compiled import compiled, inner
@@ -71,8 +71,10 @@ class Crossroads(NamedTuple):
 
 
 @inner
-def _offer(road: Road, turns: Turns, outlets: Outlets, junctions: Crossroads) -> None:
+def _offer(road: Road, turns: Turns, outlets: Outlets, gaps: Gaps, junctions: Crossroads) -> None:
     """Put in `outlets.flux` what each outlet would carry if the exits were free."""
+    for member in gaps.member:
+        turns.by_gaps[gaps.outlet[member]] = gaps.by_gaps[member]
     for i in range(len(road.d)):
         junctions.wanted[i], junctions.allowed[i] = 0.0, 1.0
     for outlet, i in enumerate(turns.source):
@@ -80,9 +82,9 @@ def _offer(road: Road, turns: Turns, outlets: Outlets, junctions: Crossroads) ->
         protected, permitted = outlets.protected[outlet], outlets.permitted[outlet]
         wanted = share * outlets.rate[outlet] * road.d[i] if share > _TRACE else 0.0
         # Waiting in a give-way queue holds only those who do. A lack of capacity holds the whole road.
-        queues = outlets.release[outlet] < outlets.gap_capacity[outlet]
+        queues = outlets.release[outlet] < turns.by_gaps[outlet]
         wanted = protected * wanted + permitted * (min(wanted, outlets.release[outlet]) if queues else wanted)
-        most = protected * outlets.capacity[outlet] + permitted * outlets.gap_capacity[outlet]
+        most = protected * outlets.capacity[outlet] + permitted * turns.by_gaps[outlet]
         if turns.target[outlet] == EXIT:
             most *= turns.s[outlet]
         if wanted > most:
@@ -148,7 +150,7 @@ def advance(
     """Take some steps."""
     for step in range(first, last):
         begin_step(road, turns, outlets, rules, ghosts, step, step - first)
-        _offer(road, turns, outlets, junctions)
+        _offer(road, turns, outlets, rules.gaps, junctions)
         maximal_flux(road, turns, outlets, junctions, program)
         finish_step(road, turns, outlets, rules, ghosts, step)
         godunov_update(road, turns, outlets)

@@ -1,11 +1,15 @@
-"""The fundamental diagram, compiled. Amounts are vehicles, and flows are vehicles per step."""
+"""The fundamental diagram, compiled, for one cell or a pack of them.
+
+Amounts are vehicles, and flows are vehicles per step.
+"""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
+from citytraffic.solver.packs import Lanes, like, where_above
 from citytraffic.util.arrays import Floats
-from citytraffic.util.compiled import inner
+from citytraffic.util.compiled import inlined
 
 
 class Diagrams(NamedTuple):
@@ -17,36 +21,34 @@ class Diagrams(NamedTuple):
     jam: Floats
 
 
-@inner
-def demand(diagrams: Diagrams, k: int, vehicles: float, parabolic: bool) -> float:
+@inlined
+def demand(diagrams: Diagrams, k: Lanes, vehicles: Lanes, parabolic: bool) -> Lanes:
     """The most that a cell can send: `f(min(ρ, σ))`."""
     if parabolic:
-        low = min(vehicles, diagrams.jam[k] * diagrams.jam.dtype.type(0.5))
+        low = min(vehicles, diagrams.jam[k] * like(vehicles, 0.5))
         return min(diagrams.backward[k] * low * (diagrams.jam[k] - low), diagrams.capacity[k])
     return min(diagrams.forward[k] * vehicles, diagrams.capacity[k])
 
 
-@inner
-def supply(diagrams: Diagrams, k: int, vehicles: float, parabolic: bool) -> float:
+@inlined
+def supply(diagrams: Diagrams, k: Lanes, vehicles: Lanes, parabolic: bool) -> Lanes:
     """The most that a cell can take: `f(max(ρ, σ))`."""
-    real = diagrams.jam.dtype.type
-    high = max(vehicles, diagrams.jam[k] * real(0.5)) if parabolic else vehicles
-    room = diagrams.backward[k] * max(diagrams.jam[k] - high, real(0))
+    high = max(vehicles, diagrams.jam[k] * like(vehicles, 0.5)) if parabolic else vehicles
+    room = diagrams.backward[k] * max(diagrams.jam[k] - high, like(vehicles, 0))
     return min(room * high if parabolic else room, diagrams.capacity[k])
 
 
-@inner
+@inlined
 def still_moving(
-    diagrams: Diagrams, k: int, moving: float, entered: float, last: float, tiny: float
-) -> float:
+    diagrams: Diagrams, k: Lanes, moving: Lanes, entered: Lanes, last: Lanes, tiny: float
+) -> Lanes:
     """After a step, the vehicles of a last cell that have not reached its end yet."""
-    real = diagrams.forward.dtype.type
-    left = min(moving * (real(1) - diagrams.forward[k]) + entered, last)
-    return left if left > tiny else real(0)
+    left = min(moving * (like(moving, 1) - diagrams.forward[k]) + entered, last)
+    return where_above(left, tiny, left, 0)
 
 
-@inner
-def end_demand(diagrams: Diagrams, k: int, last: float, standing: float, parabolic: bool) -> float:
+@inlined
+def end_demand(diagrams: Diagrams, k: Lanes, last: Lanes, standing: Lanes, parabolic: bool) -> Lanes:
     """`d` of a last cell. Those who are `standing` at its end need not cross it again, and can all leave."""
     sooner = standing / diagrams.forward[k] - standing
     return demand(diagrams, k, last + sooner, parabolic) / diagrams.capacity[k]

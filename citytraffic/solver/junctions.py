@@ -14,6 +14,7 @@ from citytraffic.solver.flux import Diagrams
 from citytraffic.solver.giving_way import GivingWay
 from citytraffic.solver.layout import Places
 from citytraffic.solver.lights import Lights, unlit_greens
+from citytraffic.solver.packing import filled, spread
 from citytraffic.solver.rules import Outlets, Rules, Sharing, accept_gaps
 from citytraffic.solver.segments import CommonLanes, Segments
 from citytraffic.solver.stepper import CHUNK_STEPS, Conditions
@@ -26,7 +27,7 @@ class Junctions:
     def __init__(self, segments: Segments, clock: Clock, dtype: DTypeLike, places: Places) -> None:
         self._segments, self._clock, self._dtype, self._places = segments, clock, dtype, places
         self._network = segments.scenario.network
-        self.outlets = Outlets(*np.zeros((len(Outlets._fields), len(places.outlet)), dtype))
+        self.outlets = Outlets(*(filled(places.strip_outlets[-1], dtype) for _ in Outlets._fields))
         self.outlets.protected[:] = 1
         self.controllers = Keeper(segments, places, CHUNK_STEPS * clock.dt)
         common = segments.common_lanes()
@@ -56,6 +57,7 @@ class Junctions:
         yielding, lit_foes, queues = self._giving_way.rules(conditions.period, self.outlets)
         if before is None or new_roads or new_plans or before.period != conditions.period:
             self._sharing.blocking[:] = self._giving_way.blocking(self._common)
+        self.outlets.release[:] = self.outlets.capacity
         accept_gaps(yielding, self.outlets, 0, self._strips)
         signals = *self._lights, self.controllers.machines
         self.rules = Rules(*signals, self._sharing, yielding, lit_foes, queues, self._clock.gap_steps)
@@ -79,9 +81,8 @@ class Junctions:
         jam = diagram.jam_vpkm * cell_km * (1 - jam_margin)
         forward = diagram.speed_kmh * hours / cell_km
         backward = forward / jam if diagram.kind == "greenshields" else diagram.wave_kmh * hours / cell_km
-        columns = np.empty((len(Diagrams._fields), len(jam)), self._dtype)
-        columns[:, places.segment] = forward, backward, capacity * hours, jam
-        self.diagrams = Diagrams(*columns)
+        columns, size = (forward, backward, capacity * hours, jam), places.strip_segments[-1]
+        self.diagrams = Diagrams(*(spread(x, places.segment, size, self._dtype, empty=1) for x in columns))
 
     def _common_lanes(self) -> Sharing:
         common, places = self._common, self._places

@@ -1,48 +1,25 @@
 """The local multipath scheme, compiled. `reference.py` is the same scheme in plain numpy.
 
-Amounts are vehicles, and flows are vehicles per step. Every loop that carries arithmetic runs over
-contiguous slices, so that it vectorises; gathers and scatters have loops of their own. The source serves
-float32 and float64 alike, so constants take the type of the arrays.
+Amounts are vehicles, and flows are vehicles per step. The loops take a pack of segments at a time, as
+`layout.py` has arranged them. The source serves float32 and float64 alike.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-from numpy import uint32
-
 from citytraffic.solver.controllers.detection import read_queues
 from citytraffic.solver.controllers.run import run_controllers
 from citytraffic.solver.flux import Diagrams, demand, end_demand, still_moving, supply
 from citytraffic.solver.layout import Wiring
 from citytraffic.solver.lights import switch_lights
-from citytraffic.solver.rules import Ends, Outlets, Rules, accept_gaps, look_ahead, outlet_flux
+from citytraffic.solver.packs import WIDTH, Lanes, lanes_above, like, row, where_above
+from citytraffic.solver.rules import Ends, Outlets, Rules, accept_gaps, green_flux, look_ahead, outlet_flux
+from citytraffic.solver.state import CellState, Roads
+from citytraffic.solver.tally import Books, close_books
 from citytraffic.solver.threads import Shift, meet
 from citytraffic.util.arrays import Floats, Ints
-from citytraffic.util.compiled import compiled, inner
-
-
-class CellState(NamedTuple):
-    """A value for each cell."""
-
-    vehicles: Floats
-    vehicle_steps: Floats
-    peak: Floats
-
-
-class Roads(NamedTuple):
-    """A value for each segment."""
-
-    last: Floats  # ω of the last cell
-    demand: Floats  # d of the last cell, as a fraction of capacity
-    supply: Floats  # s of the first cell; then s of each ghost, and 1 for the open road
-    entering: Floats
-    arriving: Floats  # vehicles that want to join the network in each step
-    waiting: Floats
-    entered: Floats
-    waiting_steps: Floats
-    moving: Floats  # the part of `last` that has not reached the end
-    stop_line: Floats
+from citytraffic.util.compiled import compiled, inlined, inner
 
 
 class Edges(NamedTuple):
@@ -72,145 +49,167 @@ class Run(NamedTuple):
 
 
 @inner
-def _part(diagrams: Diagrams, at: slice) -> Diagrams:
-    return Diagrams(diagrams.forward[at], diagrams.backward[at], diagrams.capacity[at], diagrams.jam[at])
+def junction_flux(wiring: Wiring, roads: Roads, outlets: Outlets, first: int, last: int, tiny: float) -> None:
+    """`F_ij` of the outlets of some packs, but for those to the open road."""
+    for pack in range(first, last):
+        held, d = max(roads.last[row(pack)], tiny), roads.demand[row(pack)]
+        for outlet in range(wiring.outlet_rows[pack], wiring.exit_row[pack]):
+            at = row(outlet)
+            wanted, s = outlets.vehicles[at] / held * outlets.rate[at], roads.supply[wiring.outlet_target[at]]
+            if wiring.lit[pack]:
+                free, by_gaps = outlets.protected[at], outlets.permitted[at]
+                flux = outlet_flux(wanted, d, s, free, outlets.capacity[at], by_gaps, outlets.release[at])
+            else:
+                flux = green_flux(wanted, d, s, outlets.release[at])
+            outlets.flux[at] = flux
 
 
-@inner
-def godunov_flux(diagrams: Diagrams, vehicles: Floats, flux: Floats, parabolic: bool) -> None:
-    """`g(ρ₋, ρ₊) = min(demand(ρ₋), supply(ρ₊))`, written for the cell that it enters.
-
-    Both cells have the diagram of the second. Where they lie on different segments the value means nothing,
-    and is replaced.
-    """
-    ahead, here, into = _part(diagrams, slice(1, len(vehicles))), vehicles[1:], flux[1:]
-    for k in range(len(here)):
-        into[k] = min(demand(ahead, k, vehicles[k], parabolic), supply(ahead, k, here[k], parabolic))
-
-
-@inner
-def junction_flux(outlets: Outlets, at: slice, last: Floats, d: Floats, s: Floats, tiny: float) -> None:
-    """`F_ij` for one outlet of each segment."""
-    vehicles, rate, flux = outlets.vehicles[at], outlets.rate[at], outlets.flux[at]
-    capacity, release = outlets.capacity[at], outlets.release[at]
-    protected, permitted = outlets.protected[at], outlets.permitted[at]
-    for k in range(len(flux)):
-        wanted = vehicles[k] / max(last[k], tiny) * rate[k]
-        flux[k] = outlet_flux(wanted, d[k], s[k], protected[k], capacity[k], permitted[k], release[k])
+@inlined
+def _admit(roads: Roads, pack: int, room: Lanes) -> Lanes:
+    """Vehicles that join the network take the `room` that the junction left. The others wait."""
+    at = row(pack)
+    taken = roads.arriving[at]
+    if roads.queued[pack] or lanes_above(taken, room):
+        queue = roads.waiting[at] + taken
+        taken = min(like(room, queue), room)
+        roads.waiting[at] = waiting = max(queue - taken, 0)
+        roads.waiting_steps[at] += like(room, waiting)
+        roads.queued[pack] = lanes_above(waiting, 0) != 0
+    roads.entered[at] += taken
+    return taken
 
 
-@inner
-def _admit(roads: Roads, at: slice, capacity: Floats) -> None:
-    """Vehicles that join the network take the supply that the junction left. The others wait."""
-    real = capacity.dtype.type
-    s, entering, arriving = roads.supply[at], roads.entering[at], roads.arriving[at]
-    waiting, entered, waiting_steps = roads.waiting[at], roads.entered[at], roads.waiting_steps[at]
-    for k in range(len(s)):
-        queue = waiting[k] + arriving[k]
-        taken = min(real(queue), max(s[k] * capacity[k] - entering[k], real(0)))
-        entering[k] += taken
-        entered[k] += taken
-        waiting[k] = max(queue - taken, 0.0)
-        waiting_steps[k] += real(waiting[k])
+@inlined
+def _record(cells: CellState, at: Lanes, vehicles: Lanes) -> None:
+    cells.vehicle_steps[at] += vehicles
+    cells.peak[at] = max(cells.peak[at], vehicles)
 
 
-@inner
-def _conserve(cells: CellState, at: slice, flux: Floats, tiny: float) -> None:
-    """Godunov's update: `ρ ← ρ − (dt/dx)·(g_out − g_in)`."""
-    vehicles, vehicle_steps, peak, out = cells.vehicles[at], cells.vehicle_steps[at], cells.peak[at], flux[1:]
-    for k in range(len(vehicles)):
-        vehicle_steps[k] += vehicles[k]
-        peak[k] = max(peak[k], vehicles[k])
-        left = vehicles[k] + (flux[k] - out[k])
-        vehicles[k] = left if left > tiny else flux.dtype.type(0)
+@inlined
+def _split(outlets: Outlets, at: Lanes, incoming: Lanes, flux: Lanes, tiny: float) -> Lanes:
+    """The multipath update of one outlet's part of a last cell: `μ ← μ + α·g_in − F`."""
+    left = outlets.vehicles[at] + (outlets.share[at] * incoming - flux)
+    outlets.vehicles[at] = left = where_above(left, tiny, left, 0)
+    outlets.out[at] += flux
+    return left
 
 
-@inner
-def _split(outlets: Outlets, at: slice, incoming: Floats, last: Floats, tiny: float) -> None:
-    """The multipath update of the last cell: `μ ← μ + α·g_in − F`, and `ω = Σ μ`."""
-    vehicles, share, flux = outlets.vehicles[at], outlets.share[at], outlets.flux[at]
-    out, vehicle_steps = outlets.out[at], outlets.vehicle_steps[at]
-    for k in range(len(flux)):
-        out[k] += flux[k]
-        vehicle_steps[k] += vehicles[k]
-        left = vehicles[k] + (share[k] * incoming[k] - flux[k])
-        vehicles[k] = left if left > tiny else flux.dtype.type(0)
-        last[k] += vehicles[k]
-
-
-@inner
+@inlined
 def _offer(
-    diagrams: Diagrams, roads: Roads, at: slice, first: Ints, vehicles: Floats, head: Floats, parabolic: bool
+    diagrams: Diagrams, roads: Roads, at: Lanes, head: Lanes, standing: Lanes, parabolic: bool
 ) -> None:
-    """Work out `d` and `s` of some segments for the next step."""
-    own, last, d, s = _part(diagrams, at), roads.last[at], roads.demand[at], roads.supply[at]
-    moving, stop_line = roads.moving[at], roads.stop_line[at]
-    for k in range(len(last)):
-        head[k] = vehicles[first[k]]
-    for k in range(len(last)):
-        d[k] = end_demand(own, k, last[k], stop_line[k] * (last[k] - moving[k]), parabolic)
-        s[k] = supply(own, k, head[k], parabolic) / own.capacity[k]
+    """Work out `d` and `s` for the next step, from the first cell and the last."""
+    roads.demand[at] = end_demand(diagrams, at, roads.last[at], standing, parabolic)
+    roads.supply[at] = supply(diagrams, at, head, parabolic) / diagrams.capacity[at]
 
 
 @inner
-def _set_ghosts(
-    edges: Edges, row: int, diagrams: Diagrams, roads: Roads, head: Floats, parabolic: bool
+def godunov_update(
+    wiring: Wiring,
+    diagrams: Diagrams,
+    cells: CellState,
+    roads: Roads,
+    outlets: Outlets,
+    packs: tuple[int, int],
+    parabolic: bool,
+    tiny: float,
 ) -> None:
+    """`ρ ← ρ − (dt/dx)·(g_out − g_in)`, with `g(ρ₋, ρ₊) = min(demand(ρ₋), supply(ρ₊))` and `ω = Σ μ`."""
+    for pack in range(packs[0], packs[1]):
+        own, top, bottom = row(pack), wiring.cell_rows[pack], wiring.cell_rows[pack + 1] - 1
+        capacity, first, here = diagrams.capacity[own], wiring.first_row[own], cells.vehicles[row(top)]
+        entering = none = like(capacity, 0)
+        for feed in range(wiring.feed_rows[pack], wiring.feed_rows[pack + 1]):
+            entering += outlets.flux[wiring.feed_outlet[row(feed)]]
+        entering += _admit(roads, pack, max(roads.supply[own] * capacity - entering, 0))
+
+        # The rows before a lane's first cell are empty, and stay so.
+        incoming, head, depth = where_above(first, 0, none, entering), none, none
+        for cell in range(top, bottom):
+            ahead = cells.vehicles[row(cell + 1)]
+            flux = min(demand(diagrams, own, here, parabolic), supply(diagrams, own, ahead, parabolic))
+            _record(cells, row(cell), here)
+            left = here + (incoming - flux)
+            cells.vehicles[row(cell)] = left = where_above(left, tiny, left, 0)
+            head, depth, here = where_above(depth, first, head, left), depth + 1, ahead
+            incoming = where_above(depth, first, flux, where_above(first, depth, none, entering))
+        _record(cells, row(bottom), here)
+
+        last = none
+        for outlet in range(wiring.outlet_rows[pack], wiring.exit_row[pack]):
+            at = row(outlet)
+            outlets.vehicle_steps[at] += outlets.vehicles[at]
+            last += _split(outlets, at, incoming, outlets.flux[at], tiny)
+        if wiring.exit_row[pack] < wiring.outlet_rows[pack + 1]:
+            at = row(wiring.exit_row[pack])
+            leaving = outlets.vehicles[at] / max(here, tiny) * capacity * roads.demand[own]
+            last += _split(outlets, at, incoming, leaving, tiny)
+        cells.vehicles[row(bottom)] = roads.last[own] = last
+        standing = none
+        if wiring.lit[pack]:
+            roads.moving[own] = moving = still_moving(diagrams, own, roads.moving[own], incoming, last, tiny)
+            standing = roads.stop_line[own] * (last - moving)
+        _offer(diagrams, roads, own, where_above(depth, first, head, last), standing, parabolic)
+
+
+@inlined
+def _set_ghosts(edges: Edges, step: int, ends: Ends, roads: Roads) -> None:
     """A ghost at a start offers its demand as a queue that lasts one step."""
+    diagrams, parabolic = ends.diagrams, ends.parabolic
     for k, segment in enumerate(edges.start_segment):
-        given = edges.start_demand[row, k]
-        roads.waiting[segment] = given if given >= 0 else demand(diagrams, segment, head[k], parabolic)
+        given, head = edges.start_demand[step, k], ends.vehicles[ends.first_cell[segment]]
+        roads.waiting[segment] = given if given >= 0 else demand(diagrams, segment, head, parabolic)
+        roads.queued[segment // WIDTH] = True
     for k, segment in enumerate(edges.end_segment):
-        given = edges.end_supply[row, k]
+        given = edges.end_supply[step, k]
         room = given if given >= 0 else supply(diagrams, segment, roads.last[segment], parabolic)
         roads.supply[len(roads.last) + k] = min(room / diagrams.capacity[segment], 1)
 
 
-@inner
+@inlined
 def _set_bursts(bursts: Bursts, step: int, roads: Roads, outlets: Outlets) -> None:
-    row = step // bursts.steps
-    if row < len(bursts.share) and step % bursts.steps == 0:
-        for k in range(len(roads.arriving)):
-            roads.arriving[k] = bursts.arriving[row, k]
-        for k in range(len(outlets.share)):
-            outlets.share[k] = bursts.share[row, k]
+    spell = step // bursts.steps
+    if spell < len(bursts.share) and step % bursts.steps == 0:
+        for pack in range(len(roads.arriving) // WIDTH):
+            roads.arriving[row(pack)] = bursts.arriving[spell][row(pack)]
+        for pack in range(len(outlets.share) // WIDTH):
+            outlets.share[row(pack)] = bursts.share[spell][row(pack)]
 
 
 @compiled
 def advance(
     run: Run,
     wiring: Wiring,
-    by_cell: Diagrams,
-    by_segment: Diagrams,
+    diagrams: Diagrams,
     cells: CellState,
     roads: Roads,
     outlets: Outlets,
     rules: Rules,
-    scratch: Floats,
+    books: Books,
     bursts: Bursts,
     edges: Edges,
     shift: Shift,
 ) -> None:
-    """Take some steps on one thread's blocks."""
-    blocks = range(wiring.strip_blocks[shift.low], wiring.strip_blocks[shift.high])
-    tiny, parabolic = scratch.dtype.type(run.tiny), run.parabolic
-    flux, gathered = scratch[shift.low, 0], scratch[shift.low, 1]
+    """Take some steps on one thread's packs."""
+    first, last = int(wiring.strip_packs[shift.low]), int(wiring.strip_packs[shift.high])
+    tiny, parabolic = roads.last.dtype.type(run.tiny), run.parabolic
     lights, own_lights = rules.lights, (rules.strip_lights[shift.low], rules.strip_lights[shift.high])
+    by_cell = wiring.first_cell, wiring.last_cell, WIDTH, cells.vehicles
     ends = Ends(
         wiring.outlet_target,
         roads.supply,
         roads.demand,
         roads.last,
         roads.waiting,
-        wiring.first_cell,
-        cells.vehicles,
-        by_segment,
+        *by_cell,
+        diagrams,
         parabolic,
     )
 
-    for block in blocks:
-        at = slice(wiring.block_segments[block], wiring.block_segments[block + 1])
-        _offer(by_segment, roads, at, wiring.first_cell[at], cells.vehicles, gathered, parabolic)
+    for pack in range(first, last):
+        own, roads.queued[pack] = row(pack), True
+        standing = roads.stop_line[own] * (roads.last[own] - roads.moving[own])
+        _offer(diagrams, roads, own, cells.vehicles[wiring.first_cell[own]], standing, parabolic)
 
     for step in range(shift.first, shift.last):
         time_s = run.start_s + step * run.dt
@@ -219,53 +218,17 @@ def advance(
             lights, own_lights[0], own_lights[1], time_s, run.dt, outlets.protected, outlets.permitted
         )
         run_controllers(rules.machines, ends, outlets, time_s, run.dt, shift.low, shift.high)
-        for k, segment in enumerate(edges.start_segment):
-            gathered[k] = cells.vehicles[wiring.first_cell[segment]]
-        _set_ghosts(edges, step - shift.first, by_segment, roads, gathered, parabolic)
+        _set_ghosts(edges, step - shift.first, ends, roads)
         meet(shift)
 
         read_queues(rules.machines, ends, outlets, shift.low, shift.high)
         if step % rules.gap_steps == 0:
             look_ahead(rules, ends, outlets, tiny, shift.low, shift.high)
-        for block in blocks:
-            at = slice(wiring.block_segments[block], wiring.block_segments[block + 1])
-            size = at.stop - at.start
-            for start in range(wiring.block_outlets[block], wiring.block_outlets[block + 1], size):
-                target = wiring.outlet_target[start : start + size]
-                for k in range(size):
-                    gathered[k] = roads.supply[target[k]]
-                junction_flux(
-                    outlets, slice(start, start + size), roads.last[at], roads.demand[at], gathered, tiny
-                )
+        junction_flux(wiring, roads, outlets, first, last, tiny)
         meet(shift)
 
         if step % rules.gap_steps == 0:
             accept_gaps(rules.gaps, outlets, shift.low, shift.high)
-        for block in blocks:
-            at = slice(wiring.block_segments[block], wiring.block_segments[block + 1])
-            size = at.stop - at.start
-            first, beyond = wiring.first_cell[at], wiring.first_cell[at.start + 1 :]
-            span = slice(first[0], beyond[size - 1])
-            entering, last = roads.entering[at], roads.last[at]
-
-            for k in range(size):
-                entering[k] = last[k] = 0
-            for feed in range(uint32(wiring.block_feeds[block]), uint32(wiring.block_feeds[block + 1])):
-                roads.entering[wiring.feed_segment[feed]] += outlets.flux[wiring.feed_outlet[feed]]
-            _admit(roads, at, by_segment.capacity[at])
-
-            godunov_flux(_part(by_cell, span), cells.vehicles[span], flux, parabolic)
-            base = first[0]
-            for k in range(size):
-                flux[uint32(first[k] - base)] = entering[k]
-                gathered[k] = flux[uint32(beyond[k] - base - 1)]
-            _conserve(cells, span, flux, tiny)
-
-            for start in range(wiring.block_outlets[block], wiring.block_outlets[block + 1], size):
-                _split(outlets, slice(start, start + size), gathered, last, tiny)
-            for k in range(size):
-                cells.vehicles[uint32(beyond[k] - 1)] = last[k]
-            own, moving = _part(by_segment, at), roads.moving[at]
-            for k in range(size):
-                moving[k] = still_moving(own, k, moving[k], gathered[k], last[k], tiny)
-            _offer(by_segment, roads, at, first, cells.vehicles, gathered, parabolic)
+        godunov_update(wiring, diagrams, cells, roads, outlets, (first, last), parabolic, tiny)
+    if shift.last == shift.end:
+        close_books(books, wiring, cells, roads, outlets, run.dt, first, last)

@@ -1,7 +1,8 @@
-"""Where the kernel keeps each segment, cell and outlet, so that its loops vectorise.
+"""Where the kernel keeps each segment, cell and outlet, so that it works on a pack of segments at once.
 
-Segments are sorted by their number of outlets and cut into blocks that stay in the cache. In a block,
-the k-th outlets of all segments lie side by side. Each thread owns the blocks of one strip of the map.
+Segments of like shape share a pack. Their cells are rows of packs, with the last cells in the last row, and
+so are their outlets. A lane that needs fewer rows than its pack has leaves the others empty. Each thread owns
+the packs of one strip of the map.
 """
 
 from __future__ import annotations
@@ -10,11 +11,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from citytraffic.solver.packing import filled, in_packs, in_rows, spread
+from citytraffic.solver.packs import WIDTH
 from citytraffic.solver.segments import EXIT, Segments
-from citytraffic.util.arrays import Ints, offsets, rank_in_group
+from citytraffic.util.arrays import Bools, Floats, Ints, offsets, rank_in_group, total_by
 
-_BLOCK_SEGMENTS = 2048
+#: Segments of more cells are sorted by their length first, which leaves the fewest rows empty on real maps.
+_SHORT_CELLS = 8
 
 
 class Places(NamedTuple):
@@ -22,26 +27,30 @@ class Places(NamedTuple):
 
     segment: Ints
     outlet: Ints
-    strip_outlets: Ints  # where the outlets of each thread start, and where the last ones end
+    strip_segments: Ints  # where the segments of each thread start, and where the last ones end
+    strip_outlets: Ints
 
     @classmethod
     def natural(cls, segments: Segments) -> Places:
         """Everything in its own order, on one thread."""
-        outlets = len(segments.source)
-        return cls(np.arange(len(segments.arc)), np.arange(outlets), np.array([0, outlets]))
+        size, outlets = len(segments.arc), len(segments.source)
+        return cls(np.arange(size), np.arange(outlets), np.array([0, size]), np.array([0, outlets]))
 
 
 class Wiring(NamedTuple):
-    """The kernel's indices. Those that it gathers with are unsigned, to spare a test for negative ones."""
+    """The kernel's indices. Those that it fetches with are unsigned, to spare a test for negative ones."""
 
-    strip_blocks: Ints  # where each strip's blocks start
-    block_segments: Ints  # where each block's segments start
-    block_outlets: Ints
-    block_feeds: Ints
-    first_cell: Ints  # [segment], and one more for the end
+    strip_packs: Ints  # where each strip's packs start
+    cell_rows: Ints  # [pack]: where its rows start, and one more for the end
+    outlet_rows: Ints
+    feed_rows: Ints
+    exit_row: Ints  # [pack]: its outlets to the open road, or the end of its rows if it has none
+    lit: Bools  # [pack]
+    first_row: Floats  # [segment]: of its cells, counted from its pack's first
+    first_cell: Ints
+    last_cell: Ints
     outlet_target: Ints  # [outlet]: a row of `Roads.supply`
-    feed_outlet: Ints  # the outlets again, in the order of the segments that they feed
-    feed_segment: Ints
+    feed_outlet: Ints  # [feed]: an outlet into the segment, or an empty one
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,62 +58,67 @@ class Layout:
     """The kernel's order of things, and the way back."""
 
     wiring: Wiring
-    segments: Ints  # the segment at each place
-    segment_place: Ints
-    outlets: Ints  # the outlet at each place
-    outlet_place: Ints
+    places: Places
+    cell: Ints  # the place of each of `Segments.cells`
 
     @classmethod
-    def of(cls, segments: Segments, ghost_arcs: Ints, threads: int) -> Layout:
-        """Lay out the segments. An exit's target follows them: its ghost cell, or else the open road."""
-        size = len(segments.arc)
-        outlets = np.bincount(segments.source, minlength=size)
-        strip = _strips(segments, threads)
-        order = np.lexsort((outlets, strip))
-        place = _inverse(order)
-
-        starts = rank_in_group((strip * (outlets.max() + 1) + outlets)[order]) % _BLOCK_SEGMENTS == 0
-        block = (np.cumsum(starts) - 1)[place]
-        block_segments = np.append(np.flatnonzero(starts), size)
-        blocks = len(block_segments) - 1
-        outlet_order = np.lexsort(
-            (place[segments.source], rank_in_group(segments.source), block[segments.source])
+    def of(cls, segments: Segments, ghost_arcs: Ints, threads: int, dtype: DTypeLike) -> Layout:
+        """Lay out the segments. The supplies of the ghost cells follow theirs."""
+        size, source, target = len(segments.arc), segments.source, segments.target
+        ghost = np.full(size, -1)
+        ghost[ghost_arcs] = np.arange(len(ghost_arcs))
+        feeds = np.flatnonzero(target != EXIT)
+        is_open = (target == EXIT) & (ghost[source] < 0)
+        turns, feeders = (
+            np.bincount(source[~is_open], minlength=size),
+            np.bincount(target[feeds], minlength=size),
         )
-        outlet_place = _inverse(outlet_order)
+        place, strip_packs = in_packs(
+            _strips(segments, threads),
+            threads,
+            (np.maximum(segments.count, _SHORT_CELLS), segments.lit, turns, feeders, segments.count),
+        )
+        packs, pack = strip_packs[-1], place // WIDTH
 
-        beyond = np.full(size, size + len(ghost_arcs))
-        beyond[ghost_arcs] = size + np.arange(len(ghost_arcs))
-        target = np.where(segments.target == EXIT, beyond[segments.source], place[segments.target])
-        feeds = np.flatnonzero(segments.target != EXIT)
-        fed = segments.target[feeds]
-        # Taking the feeders rank by rank keeps two additions to one segment from waiting for each other.
-        feed_order = np.lexsort((place[fed], rank_in_group(fed), block[fed]))
+        cell_segment, depth = segments.cells[0], np.zeros(packs, np.int64)
+        np.maximum.at(depth, pack, segments.count)
+        from_end = offsets(segments.count)[1:][cell_segment] - np.arange(len(cell_segment))
+        cell, cell_rows = in_rows(place[cell_segment], depth[pack[cell_segment]] - from_end, packs)
+        most_turns = np.zeros(packs, np.int64)
+        np.maximum.at(most_turns, pack, turns)
+        rank = np.where(is_open, most_turns[pack[source]], rank_in_group(source))
+        outlet, outlet_rows = in_rows(place[source], rank, packs)
+        feed, feed_rows = in_rows(place[target[feeds]], rank_in_group(target[feeds]), packs)
+
+        supply = np.where(target == EXIT, packs * WIDTH + ghost[source], place[target])
+        last_cell = (cell_rows[1:, None] - 1) * WIDTH + np.arange(WIDTH)
+        first_cell = last_cell.ravel() - spread(segments.count - 1, place, packs * WIDTH, np.int64) * WIDTH
+        no_outlet = outlet_rows[-1] * WIDTH  # it lies past the last row, and its flux stays 0
         wiring = Wiring(
-            strip_blocks=np.searchsorted(strip[order][block_segments[:-1]], np.arange(threads + 1)),
-            block_segments=block_segments,
-            block_outlets=offsets(np.bincount(block[segments.source], minlength=blocks)),
-            block_feeds=offsets(np.bincount(block[fed], minlength=blocks)),
-            first_cell=offsets(segments.count[order]).astype(np.uint32),
-            outlet_target=target[outlet_order].astype(np.uint32),
-            feed_outlet=outlet_place[feeds[feed_order]].astype(np.uint32),
-            feed_segment=place[fed[feed_order]].astype(np.uint32),
+            strip_packs,
+            cell_rows,
+            outlet_rows,
+            feed_rows,
+            exit_row=outlet_rows[:-1] + most_turns,
+            lit=total_by(pack, segments.lit, packs) > 0,
+            first_row=filled(packs * WIDTH, dtype, first_cell // WIDTH - np.repeat(cell_rows[:-1], WIDTH)),
+            first_cell=first_cell.astype(np.uint32),
+            last_cell=last_cell.ravel().astype(np.uint32),
+            outlet_target=spread(supply, outlet, no_outlet, np.uint32),
+            feed_outlet=spread(outlet[feeds], feed, feed_rows[-1] * WIDTH, np.uint32, no_outlet),
         )
-        return cls(wiring, order, place, outlet_order, outlet_place)
+        strip_outlets = np.append(outlet_rows[strip_packs[:-1]] * WIDTH, no_outlet + 1)
+        return cls(wiring, Places(place, outlet, strip_packs * WIDTH, strip_outlets), cell)
 
 
 def _strips(segments: Segments, threads: int) -> Ints:
     """Cut the map into strips of equal work, so that few values cross between cores."""
-    if threads == 1:
-        return np.zeros(len(segments.arc), np.int64)
-    network = segments.scenario.network
-    lon = network.junctions["lon"].loc[network.arcs["to_junction"]].to_numpy(float)[segments.arc]
-    order = np.argsort(lon, kind="stable")
-    outlets = np.bincount(segments.source, minlength=len(order))
-    work = np.cumsum((segments.count + 3 * outlets + 6)[order])
-    return ((work - 1) * threads // work[-1])[_inverse(order)]
-
-
-def _inverse(order: Ints) -> Ints:
-    place = np.empty_like(order)
-    place[order] = np.arange(len(order))
-    return place
+    strip = np.zeros(len(segments.arc), np.int64)
+    if threads > 1:
+        network = segments.scenario.network
+        lon = network.junctions["lon"].loc[network.arcs["to_junction"]].to_numpy(float)[segments.arc]
+        order = np.argsort(lon, kind="stable")
+        outlets = np.bincount(segments.source, minlength=len(order))
+        work = np.cumsum((segments.count + 3 * outlets + 6)[order])
+        strip[order] = (work - 1) * threads // work[-1]
+    return strip

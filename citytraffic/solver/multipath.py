@@ -186,8 +186,8 @@ def _with_leftovers(segments: Segments, paths: Paths) -> Paths:
     """
     scenario = segments.scenario
     network, order = scenario.network, np.arange(len(segments.arc))
-    vehicles = segments.initial_vehicles(order, scenario.demand.period_at(scenario.start_s))
-    loaded = total_by(segments.cells(order)[0], vehicles, len(order)) > 0
+    vehicles = segments.initial_vehicles(scenario.demand.period_at(scenario.start_s))
+    loaded = total_by(segments.cells[0], vehicles, len(order)) > 0
     loaded &= (order >= segments.trunks) & np.isin(segments.arc, paths.arcs)
     taken = paths.movements(network)
     loaded[segments.source[taken[taken >= 0]]] = False

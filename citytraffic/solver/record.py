@@ -38,7 +38,7 @@ class Recorder:
         self._open = Tally.zeros(scenario)  # the frame so far, when it takes several tallies
         self._whole = Tally.zeros(scenario)
         self._late_out = np.zeros(len(network.arcs))
-        self._critical = network.diagram.critical_vpkm / network.diagram.jam_vpkm
+        self._critical = (network.diagram.critical_vpkm / network.diagram.jam_vpkm)[scenario.cells.arc]
 
     def add(self, tally: Tally, first: int, last: int) -> None:
         """Take in the tally of the steps from `first` up to `last`."""
@@ -75,8 +75,8 @@ class Recorder:
         frames.queue_m[k] = self._queue_m(tally)
 
     def _queue_m(self, tally: Tally) -> Floats:
-        cells, queue = self._scenario.cells, np.zeros(len(self._critical))
-        queued_cells(tally.cell_peak, cells.first, cells.count, self._critical, queue)
+        cells, queue = self._scenario.cells, np.zeros(len(self._late_out))
+        queued_cells(tally.cell_peak, cells.arc, self._critical, queue)
         return queue * cells.size_m
 
 
@@ -88,14 +88,13 @@ def _scale(values: Floats, factor: float, out: Floats) -> None:
 
 
 @compiled
-def queued_cells(peak: Floats, first: Ints, count: Ints, critical: Floats, queue: Floats) -> None:
+def queued_cells(peak: Floats, arc: Ints, critical: Floats, queue: Floats) -> None:
     """How far back each arc's queue reached, in cells.
 
     A congested cell counts by the part of the speed at capacity that it lost when it was fullest: in full
     when it stood still, and in part when it held the end of the queue.
     """
-    for arc in range(len(first)):
-        sigma = critical[arc]
-        for occupancy in peak[first[arc] : first[arc] + count[arc]]:
-            if occupancy > sigma * (1 + 1e-4):
-                queue[arc] += 1 - sigma * (1 - occupancy) / (occupancy * (1 - sigma))
+    for cell in range(len(peak)):
+        sigma, occupancy = critical[cell], peak[cell]
+        if occupancy > sigma * (1 + 1e-4):
+            queue[arc[cell]] += 1 - sigma * (1 - occupancy) / (occupancy * (1 - sigma))

@@ -25,8 +25,7 @@ class Reference:
     def __init__(self, scenario: Scenario, clock: Clock) -> None:
         self.scenario, self.clock = scenario, clock
         self.segments = segments = Segments.of(scenario)
-        order = np.arange(len(segments.arc))
-        segment, self.home = segments.cells(order)
+        segment, self.home = segments.cells
         self.first = offsets(segments.count)[:-1]
         self.last = self.first + segments.count - 1
         self.diagram = segments.diagram.take(segment)
@@ -34,7 +33,7 @@ class Reference:
         self.alpha = segments.shares(0)
         self.common, self.free = segments.common_lanes(), np.ones(len(self.c))
 
-        self.rho = segments.initial_vehicles(order, 0) * 1000 / scenario.cell_size_m
+        self.rho = segments.initial_vehicles(0) * 1000 / scenario.cell_size_m
         self.mu = self.rho[self.last][segments.source] * self.alpha
         self.moving, self.stop_line = self.rho[self.last], segments.stop_line
         self.waiting = np.zeros(segments.trunks)

@@ -38,6 +38,7 @@ class Road(NamedTuple):
     parabolic: bool
     diagrams: Diagrams  # [segment]
     first: Ints  # [segment], and one more for the end
+    last_cell: Ints
     is_open: Bools  # [arc]
     vehicles: Floats  # [cell]: ω
     flux: Floats  # out of the cell
@@ -64,6 +65,7 @@ class Turns(NamedTuple):
     source: Ints
     target: Ints
     s: Floats  # of the target
+    by_gaps: Floats  # c_ij while it gives way
     itself: Ints
 
 
@@ -85,7 +87,7 @@ def begin_step(
     time_s, controllers = road.start_s + step * road.dt, len(rules.lights.offset_s)
     switch_lights(rules.lights, 0, controllers, time_s, road.dt, outlets.protected, outlets.permitted)
     for i in range(len(road.d)):
-        first, last = road.first[i], road.first[i + 1] - 1
+        first, last = road.first[i], road.last_cell[i]
         for k in range(first, last):
             sent = demand(diagrams, i, vehicles[k], parabolic)
             road.flux[k] = min(sent, supply(diagrams, i, vehicles[k + 1], parabolic))
@@ -99,13 +101,12 @@ def begin_step(
         road.waiting[i] = given if given >= 0 else demand(diagrams, i, vehicles[road.first[i]], parabolic)
     for k, i in enumerate(ghosts.end_arc):
         given = ghosts.end_supply[row, k]
-        room = given if given >= 0 else supply(diagrams, i, vehicles[road.first[i + 1] - 1], parabolic)
+        room = given if given >= 0 else supply(diagrams, i, vehicles[road.last_cell[i]], parabolic)
         road.beyond[i] = min(room / diagrams.capacity[i], 1.0)
     for outlet, j in enumerate(turns.target):
         turns.s[outlet] = road.beyond[turns.source[outlet]] if j == EXIT else road.s[j]
-    ends = Ends(
-        turns.itself, turns.s, road.d, road.last, road.waiting, road.first, vehicles, diagrams, parabolic
-    )
+    cells = road.first, road.last_cell, 1, vehicles
+    ends = Ends(turns.itself, turns.s, road.d, road.last, road.waiting, *cells, diagrams, parabolic)
     run_controllers(rules.machines, ends, outlets, time_s, road.dt, 0, 1)
     read_queues(rules.machines, ends, outlets, 0, 1)
     if step % rules.gap_steps == 0:
@@ -121,9 +122,9 @@ def finish_step(
         accept_gaps(rules.gaps, outlets, 0, 1)
 
     for i in range(len(road.d)):
-        road.entering[i] = road.flux[road.first[i + 1] - 1] = 0.0
+        road.entering[i] = road.flux[road.last_cell[i]] = 0.0
     for outlet, flux in enumerate(outlets.flux):
-        road.flux[road.first[turns.source[outlet] + 1] - 1] += flux
+        road.flux[road.last_cell[turns.source[outlet]]] += flux
         if turns.target[outlet] != EXIT:
             road.entering[turns.target[outlet]] += flux
         outlets.out[outlet] += flux
@@ -140,7 +141,7 @@ def finish_step(
         road.waiting[i] = 0.0
     for i, waiting in enumerate(road.waiting):
         road.waiting_steps[i] += waiting
-        last = road.first[i + 1] - 1
+        last = road.last_cell[i]
         entered = road.flux[last - 1] if last > road.first[i] else road.entering[i]
         road.moving[i] = still_moving(road.diagrams, i, road.moving[i], entered, np.inf, TINY)
 
@@ -154,9 +155,9 @@ def finish_step(
 def total_last_cells(road: Road, turns: Turns, outlets: Outlets) -> None:
     """A last cell's total is the sum over its outlets, so that rounding cannot part the two."""
     for i in range(len(road.d)):
-        road.vehicles[road.first[i + 1] - 1] = 0.0
+        road.vehicles[road.last_cell[i]] = 0.0
     for outlet, i in enumerate(turns.source):
-        road.vehicles[road.first[i + 1] - 1] += outlets.vehicles[outlet]
+        road.vehicles[road.last_cell[i]] += outlets.vehicles[outlet]
 
 
 class Roadway:
@@ -167,7 +168,7 @@ class Roadway:
         self._segments, self._clock = segments, clock
         self._starts, self._ends = Ghosts(scenario, "start"), Ghosts(scenario, "end")
         size, outlets = len(segments.arc), len(segments.source)
-        self._cell_segment, self._cell_home = segments.cells(np.arange(size))
+        self._cell_segment, self._cell_home = segments.cells
         cells = len(self._cell_home)
         self._jam = segments.diagram.jam_vpkm * scenario.cell_size_m / 1000
         self._jam_margin = max(8 * np.spacing(np.ones((), dtype)).item(), 1e-13)
@@ -179,20 +180,23 @@ class Roadway:
             scenario.network.diagram_kind == "greenshields",
             Diagrams(*np.zeros((len(Diagrams._fields), size))),
             offsets(segments.count),
+            np.cumsum(segments.count) - 1,
             np.ones(segments.trunks, bool),
             self._held[:cells],
             *np.zeros((4, cells)),
             *np.zeros((12, size)),
         )
-        self._turns = Turns(segments.source, segments.target, np.zeros(outlets), np.arange(outlets))
+        self._turns = Turns(
+            segments.source, segments.target, np.zeros(outlets), np.zeros(outlets), np.arange(outlets)
+        )
         self._junctions = Junctions(segments, clock, np.float64, Places.natural(segments))
         self._outlets = self._junctions.outlets = self._junctions.outlets._replace(
             vehicles=self._held[cells:]
         )
-        self._last = road.first[1:] - 1
+        self._last = road.last_cell
         road.beyond[:], road.moving[:], road.stop_line[:] = 1, np.inf, segments.stop_line
         period = scenario.demand.period_at(scenario.start_s)
-        road.vehicles[:] = segments.initial_vehicles(np.arange(size), period)
+        road.vehicles[:] = segments.initial_vehicles(period)
         self._outlets.vehicles[:] = road.vehicles[self._last][segments.source] * segments.shares(period)
 
     def configure(self, conditions: Conditions) -> None:

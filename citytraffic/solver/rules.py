@@ -13,11 +13,14 @@ from numpy import uint32
 from citytraffic.solver.controllers.records import Machines
 from citytraffic.solver.flux import Diagrams, demand, end_demand, supply
 from citytraffic.solver.lights import Lights
+from citytraffic.solver.packs import WIDTH, Lanes, lanes_above, like, row, trailing_zeros, where_above
 from citytraffic.util.arrays import Floats, Ints
-from citytraffic.util.compiled import compiled, inner
+from citytraffic.util.compiled import compiled, inlined, inner
 
 #: A green fraction above this is a whole step, but for rounding.
 WHOLE_STEP = 0.999
+#: The queue of an outlet whose release does not depend on one.
+NO_LIMIT = 1e9
 
 
 class Outlets(NamedTuple):
@@ -27,8 +30,7 @@ class Outlets(NamedTuple):
     share: Floats  # α
     rate: Floats  # C_i, less for a slow turn
     capacity: Floats  # c_ij
-    gap_capacity: Floats  # c_ij while it gives way
-    release: Floats  # what its queue lets out of that
+    release: Floats  # what it can let out while it gives way; c_ij if it never does
     protected: Floats
     permitted: Floats
     flux: Floats
@@ -37,22 +39,28 @@ class Outlets(NamedTuple):
 
 
 class Gaps(NamedTuple):
-    """The outlets that give way, and the flows in which they find gaps."""
+    """The outlets that give way, and the flows in which they find gaps.
 
+    A line is a segment with such outlets, which are its members. Lines, members and foes lie in packs.
+    """
+
+    strip_packs: Ints
+    member_rows: Ints  # [pack]: where its rows start, and one more for the end
+    foe_rows: Ints  # [row of members]
     strip_outlets: Ints
-    strip_foes: Ints
-    outlet: Ints
+    member: Ints  # the place of each member, without the empty ones
+    outlet: Ints  # [member]
     unopposed: Floats
     least: Floats  # the part of `unopposed` that is left when no gap comes
     capacity: Floats
-    exponent: Floats
     expected: Floats  # the exponent of the queues that will leave when its own green begins
-    foe_of: Ints  # a row of `outlet`
-    foe_outlet: Ints
-    foe_weight: Floats  # its weight times (t_c − t_f/2)/dt
-    queued: Floats  # `release = c·queued/(ahead + c·moving)`, which is `c` where no queue is counted
-    ahead: Floats
+    by_gaps: Floats  # c
+    release: Floats  # `c·queued/(ahead + c·moving)`, which is `c` where no queue is counted
+    queued: Floats
     moving: Floats
+    ahead: Floats  # [line]
+    foe_outlet: Ints  # [foe]
+    foe_weight: Floats  # its weight times (t_c − t_f/2)/dt
 
 
 class LitFoes(NamedTuple):
@@ -60,6 +68,7 @@ class LitFoes(NamedTuple):
 
     strip_foes: Ints
     foe: Ints  # a row of `Gaps.foe_weight`
+    member: Ints
     segment: Ints
     weight: Floats  # while no queue leaves
     queue_weight: float
@@ -67,14 +76,14 @@ class LitFoes(NamedTuple):
 
 
 class Queues(NamedTuple):
-    """The segments that end at a give-way line, and their outlets that queue for it."""
+    """The lines of `Gaps`, for those of their members that queue."""
 
-    strip_queues: Ints
-    segment: Ints
+    segment: Ints  # [line]
     lanes: Floats  # r
-    first_member: Ints
-    member: Ints  # a row of `Gaps.outlet`
-    spread: Floats  # [member]: r over its own lanes
+    forward: Floats
+    full: Floats  # the `d` above which its queue goes on behind the last cell
+    longer: Floats  # its whole queue over that in the last cell
+    spread: Floats  # [member]: r over its own lanes, or 0 if it does not queue
     on_red: Floats  # [member]: 1 if it turns on red, behind others who wait for the green
     feeder: Ints  # [segment]: the outlet that brings it the most traffic, or -1
     feeder_segment: Ints
@@ -107,7 +116,9 @@ class Ends(NamedTuple):
     demand: Floats  # [segment]: d of the last cell
     last: Floats  # [segment]: its vehicles, ω
     waiting: Floats  # [segment]: to join the network
-    first_cell: Ints  # [segment], and one more for the end
+    first_cell: Ints  # [segment]
+    last_cell: Ints
+    stride: int  # from a cell to the next
     vehicles: Floats  # [cell]
     diagrams: Diagrams  # [segment]
     parabolic: bool
@@ -126,42 +137,49 @@ class Rules(NamedTuple):
     gap_steps: int
 
 
-@inner
+@inlined
 def outlet_flux(
-    wanted: float, d: float, s: float, protected: float, capacity: float, permitted: float, by_gaps: float
-) -> float:
+    wanted: Lanes, d: Lanes, s: Lanes, protected: Lanes, capacity: Lanes, permitted: Lanes, by_gaps: Lanes
+) -> Lanes:
     """`F_ij = green_ij · min(φ_ij · C_i · min(d_i, s_j), c_ij · s_j)`, where `wanted` is `φ_ij · C_i`."""
-    multipath = wanted * min(d, s)
-    return protected * min(multipath, capacity * s) + permitted * min(multipath, by_gaps * s)
+    return protected * green_flux(wanted, d, s, capacity) + permitted * green_flux(wanted, d, s, by_gaps)
 
 
-@inner
-def _gap_share(exponent: Floats, least: Floats, k: int) -> float:
-    """`max(exp(x), least)`, by a series that vectorises where a call of `exp` would not."""
-    real = exponent.dtype.type
-    x, total = max(exponent[k], real(-8)) * real(0.25), real(1)
+@inlined
+def green_flux(wanted: Lanes, d: Lanes, s: Lanes, capacity: Lanes) -> Lanes:
+    """`F_ij` in a whole step of one kind of green."""
+    return min(wanted * min(d, s), capacity * s)
+
+
+@inlined
+def _exp(x: Lanes) -> Lanes:
+    """`exp(x)` from −8 up to 0, by a series that works on packs."""
+    x, total = max(x, -8) * 0.25, like(x, 1)
     for n in range(18, 0, -1):
-        total = real(1) + total * x * real(1 / n)
-    return max((total * total) * (total * total), least[k])
+        total = 1 + total * x * (1 / n)
+    return (total * total) * (total * total)
 
 
 @compiled
 def accept_gaps(gaps: Gaps, outlets: Outlets, low: int, high: int) -> None:
     """Lower `c_ij` of each movement that gives way: `c·exp(−q·(t_c − t_f/2))`, but never to zero."""
-    own = range(uint32(gaps.strip_outlets[low]), uint32(gaps.strip_outlets[high]))
-    for k in own:
-        gaps.exponent[k] = gaps.expected[k]
-    for k in range(uint32(gaps.strip_foes[low]), uint32(gaps.strip_foes[high])):
-        gaps.exponent[gaps.foe_of[k]] -= gaps.foe_weight[k] * outlets.flux[gaps.foe_outlet[k]]
-    for k in own:
-        gaps.exponent[k] = min(gaps.unopposed[k] * _gap_share(gaps.exponent, gaps.least, k), gaps.capacity[k])
-    for k in own:
-        outlets.gap_capacity[gaps.outlet[k]] = gaps.exponent[k]
-    for k in own:
-        c = gaps.exponent[k]
-        gaps.exponent[k] = min(c * gaps.queued[k] / (gaps.ahead[k] + c * gaps.moving[k]), c)
-    for k in own:
-        outlets.release[gaps.outlet[k]] = gaps.exponent[k]
+    first, last = gaps.strip_packs[low], gaps.strip_packs[high]
+    for members in range(gaps.member_rows[first], gaps.member_rows[last]):
+        exponent = gaps.expected[row(members)]
+        for foes in range(gaps.foe_rows[members], gaps.foe_rows[members + 1]):
+            exponent -= gaps.foe_weight[row(foes)] * outlets.flux[gaps.foe_outlet[row(foes)]]
+        gaps.by_gaps[row(members)] = exponent
+    for members in range(gaps.member_rows[first], gaps.member_rows[last]):
+        at = row(members)
+        share = max(_exp(gaps.by_gaps[at]), gaps.least[at])
+        gaps.by_gaps[at] = min(gaps.unopposed[at] * share, gaps.capacity[at])
+    for pack in range(first, last):
+        for members in range(gaps.member_rows[pack], gaps.member_rows[pack + 1]):
+            at = row(members)
+            c = gaps.by_gaps[at]
+            gaps.release[at] = min(c * gaps.queued[at] / (gaps.ahead[row(pack)] + c * gaps.moving[at]), c)
+    for member in gaps.member[gaps.strip_outlets[low] : gaps.strip_outlets[high]]:
+        outlets.release[gaps.outlet[member]] = gaps.release[member]
 
 
 @inner
@@ -195,10 +213,7 @@ def _held_behind(queues: Queues, ends: Ends, outlets: Outlets, segment: int, tin
     """The vehicles that a last cell holds back in those before it: all but the ones that their flow moves."""
     diagrams, parabolic, real = ends.diagrams, ends.parabolic, ends.last.dtype.type
     held, part = real(0), real(1)
-    room, cell = (
-        supply(diagrams, segment, ends.last[segment], parabolic),
-        int(ends.first_cell[segment + 1]) - 1,
-    )
+    room, cell = supply(diagrams, segment, ends.last[segment], parabolic), int(ends.last_cell[segment])
     for _ in range(queues.most_cells):
         own = part
         if cell == ends.first_cell[segment]:
@@ -209,10 +224,10 @@ def _held_behind(queues: Queues, ends: Ends, outlets: Outlets, segment: int, tin
             room /= diagrams.capacity[segment]
             segment = queues.feeder_segment[segment]
             room *= diagrams.capacity[segment]
-            cell = int(ends.first_cell[segment + 1])
+            cell = int(ends.last_cell[segment]) + ends.stride
             own = part * outlets.vehicles[outlet] / max(ends.last[segment], tiny)
             part *= outlets.share[outlet]
-        cell -= 1
+        cell -= ends.stride
         vehicles = ends.vehicles[cell]
         hindered = demand(diagrams, segment, vehicles, parabolic) - room
         # The count sets in gradually, so that a cell which is just let through adds nothing.
@@ -233,24 +248,29 @@ def count_queues(
 
     `n_own` is the outlet's vehicles less the `F·dx/v` that pass. Solving for `F` keeps the rule stable.
     """
-    real = ends.last.dtype.type
-    for k in range(uint32(queues.strip_queues[low]), uint32(queues.strip_queues[high])):
-        segment = queues.segment[k]
-        last, forward = ends.last[segment], ends.diagrams.forward[segment]
-        longer, ahead, lanes = real(1), real(0), queues.lanes[k]
-        if ends.demand[segment] > 0.999:
-            longer += _held_behind(queues, ends, outlets, int(segment), tiny) / last
-        members = range(queues.first_member[k], queues.first_member[k + 1])
-        for member in members:
-            row = queues.member[member]
-            outlet = gaps.outlet[row]
-            own = outlets.vehicles[outlet]
-            in_front = max(real(1) - queues.on_red[member] * (last - own) / lanes, real(0))
-            gaps.queued[row] = own * longer * queues.spread[member] * in_front
-            ahead += max(own * longer - outlets.flux[outlet] / forward, real(0))
-        ahead += lanes / (real(1) + ahead / (lanes * real(queues.long_queue)))
-        for member in members:
-            gaps.ahead[queues.member[member]] = ahead
+    for pack in range(gaps.strip_packs[low], gaps.strip_packs[high]):
+        line = row(pack)
+        last, lanes = ends.last[queues.segment[line]], queues.lanes[line]
+        longer, ahead = like(last, 1), like(last, 0)
+        full = lanes_above(ends.demand[queues.segment[line]], queues.full[line])
+        if full:
+            queues.longer[line] = longer
+            while full:
+                k, full = pack * WIDTH + trailing_zeros(full), full & (full - 1)
+                segment = int(queues.segment[k])
+                queues.longer[k] += _held_behind(queues, ends, outlets, segment, tiny) / ends.last[segment]
+            longer = queues.longer[line]
+        for members in range(gaps.member_rows[pack], gaps.member_rows[pack + 1]):
+            at = row(members)
+            own, flux, spread = (
+                outlets.vehicles[gaps.outlet[at]],
+                outlets.flux[gaps.outlet[at]],
+                queues.spread[at],
+            )
+            in_front = max(1 - queues.on_red[at] * (last - own) / lanes, 0)
+            gaps.queued[at] = where_above(spread, 0, own * longer * spread * in_front, NO_LIMIT)
+            ahead += where_above(spread, 0, max(own * longer - flux / queues.forward[line], 0), 0)
+        gaps.ahead[line] = ahead + lanes / (1 + ahead / (lanes * queues.long_queue))
 
 
 @inner
@@ -265,15 +285,15 @@ def weigh_queues(
     start, more = real(lit.queue_demand), real((lit.queue_weight - 1) / (1 - lit.queue_demand))
     own = range(uint32(lit.strip_foes[low]), uint32(lit.strip_foes[high]))
     for k in own:
-        gaps.expected[gaps.foe_of[lit.foe[k]]] = 0
+        gaps.expected[lit.member[k]] = 0
     for k in own:
         foe, segment = lit.foe[k], lit.segment[k]
-        row, other, d = gaps.foe_of[foe], gaps.foe_outlet[foe], ends.demand[segment]
+        member, other, d = lit.member[k], gaps.foe_outlet[foe], ends.demand[segment]
         gaps.foe_weight[foe] = weight = lit.weight[k] * (real(1) + more * max(d - start, real(0)))
-        if outlets.permitted[gaps.outlet[row]] < WHOLE_STEP:
+        if outlets.permitted[gaps.outlet[member]] < WHOLE_STEP:
             red = real(1) - outlets.protected[other] - outlets.permitted[other]
             standing = red * d * outlets.vehicles[other] / max(ends.last[segment], tiny)
-            gaps.expected[row] -= weight * standing * outlets.capacity[other]
+            gaps.expected[member] -= weight * standing * outlets.capacity[other]
 
 
 @inner

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from citytraffic.capacity.pedestrian_blockage import Blockage
 from citytraffic.model.diagrams import Diagram
 from citytraffic.model.scenario import Scenario
 from citytraffic.model.signals import SignalPlan
-from citytraffic.util.arrays import Floats, Ints, offsets, ratio, total_by
+from citytraffic.util.arrays import Bools, Floats, Ints, offsets, ratio, total_by
 
 EXIT = -1
 #: Assumed: a cell too short for a whole vehicle in each lane counts as holding one at this part of its jam.
@@ -79,7 +80,7 @@ class Segments:
         """How many of the segments are trunks."""
         return len(self.scenario.network.arcs)
 
-    @property
+    @cached_property
     def diagram(self) -> Diagram:
         """The fundamental diagram of each segment."""
         arc = self.scenario.network.diagram.take(self.arc)
@@ -90,12 +91,16 @@ class Segments:
         """The lanes of each segment."""
         return self.scenario.network.arcs["lanes"].to_numpy(float)[self.arc] * self.width
 
+    @cached_property
+    def lit(self) -> Bools:
+        """The segments that end at lights."""
+        lit = self.scenario.network.lit
+        return total_by(self.source[: len(lit)], lit, len(self.arc)) > 0
+
     @property
     def stop_line(self) -> Floats:
         """1 for each segment whose queue stands at lights, and else 0. The paper's cells have none."""
-        network = self.scenario.network
-        lit = total_by(self.source[: len(network.lit)], network.lit, len(self.arc)) > 0
-        return lit * float(network.diagram_kind == "triangular")
+        return self.lit * float(self.scenario.network.diagram_kind == "triangular")
 
     def feeders(self, flow_vph: Floats) -> Ints:
         """For each segment, the outlet that brings it the most of some movements' flows, or -1."""
@@ -125,11 +130,11 @@ class Segments:
         standing, part = np.minimum(lanes[other], _NEARLY_FULL * jam), groups.overlaps.part[k]
         return CommonLanes(mine, other, common / lanes[mine], lanes[other] / common, part, standing)
 
-    def cells(self, order: Ints) -> tuple[Ints, Ints]:
-        """With the segments end to end in some order: each cell's segment, and its cell in the scenario."""
-        count = self.count[order]
-        segment = np.repeat(order, count)
-        return segment, self.first[segment] + np.arange(len(segment)) - np.repeat(offsets(count)[:-1], count)
+    @cached_property
+    def cells(self) -> tuple[Ints, Ints]:
+        """With the segments end to end: each cell's segment, and its cell in the scenario."""
+        segment = np.repeat(np.arange(len(self.arc)), self.count)
+        return segment, (self.first - offsets(self.count)[:-1])[segment] + np.arange(len(segment))
 
     def shares(self, period: int) -> Floats:
         """The part of its segment's traffic that takes each outlet."""
@@ -162,10 +167,10 @@ class Segments:
         rate[moves] *= movements["discharge"].to_numpy(float) * unblocked
         return capacity, np.minimum(outlet, np.append(capacity, np.inf)[self.target]), rate
 
-    def initial_vehicles(self, order: Ints, period: int) -> Floats:
+    def initial_vehicles(self, period: int) -> Floats:
         """The vehicles in each cell at the start. Branches fill by their traffic, or else by width."""
         scenario, size = self.scenario, len(self.arc)
-        segment, cell = self.cells(order)
+        segment, cell = self.cells
         branches, moves = slice(self.trunks, None), len(scenario.network.movements)
         by_traffic, by_width = np.ones(size), np.ones(size)
         by_traffic[branches] = total_by(self.source[:moves], scenario.demand.share[period], size)[branches]

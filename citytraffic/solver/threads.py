@@ -26,6 +26,7 @@ class Shift(NamedTuple):
 
     first: int
     last: int
+    end: int  # of the steps that are tallied together
     low: int
     high: int
     threads: int
@@ -49,25 +50,25 @@ class Threads:
     def run(self, work: Callable[[Shift], None], first: int, last: int) -> None:
         """Take some steps."""
         if self._pool is None:
-            return work(Shift(first, last, 0, 1, 1, self._board, 0))
+            return work(Shift(first, last, last, 0, 1, 1, self._board, 0))
         while first < last:
             steps = min(last - first, self._rest or (last if self._trusted else _TRIAL_STEPS))
             began = time.perf_counter()
             if self._rest:
-                work(Shift(first, first + steps, 0, self._strips, 1, self._board, 0))
+                work(Shift(first, first + steps, last, 0, self._strips, 1, self._board, 0))
                 self._alone_s, self._rest = (time.perf_counter() - began) / steps, self._rest - steps
             else:
-                self._together(self._pool, work, first, first + steps)
+                self._together(self._pool, work, first, first + steps, last)
                 self._trusted = time.perf_counter() - began < self._alone_s * (steps + _TRIAL_STEPS)
                 if not self._trusted:
                     self._rest, self._next_rest = self._next_rest, 2 * self._next_rest
             first += steps
 
     def _together(
-        self, pool: ThreadPoolExecutor, work: Callable[[Shift], None], first: int, last: int
+        self, pool: ThreadPoolExecutor, work: Callable[[Shift], None], first: int, last: int, end: int
     ) -> None:
         shifts = [
-            Shift(first, last, k, k + 1, self._strips, self._board, self._give_way)
+            Shift(first, last, end, k, k + 1, self._strips, self._board, self._give_way)
             for k in range(self._strips)
         ]
         try:

@@ -29,10 +29,10 @@ _OPTIONS: dict[str, Any] = {
 def _stamp(package: str) -> str:
     """numba renews a stored loop when its own file changes, but not when a loop that it calls does.
 
-    So the name under which it is stored depends on every file of its package that has loops.
+    So the name under which it is stored depends on every file of its package.
     """
     sources = map(Path.read_bytes, sorted((Path(__file__).parents[1] / package).rglob("*.py")))
-    return f"_{zlib.crc32(b''.join(source for source in sources if b'util.compiled' in source)):x}"
+    return f"_{zlib.crc32(b''.join(sources)):x}"
 
 
 def compiled(function: _F) -> _F:
@@ -47,6 +47,12 @@ def compiled(function: _F) -> _F:
 def inner(function: _F) -> _F:
     """Compile a loop that only other compiled loops call."""
     options: dict[str, Any] = {"no_cpython_wrapper": True, **_OPTIONS}
+    return njit(**options)(function)
+
+
+def inlined(function: _F) -> _F:
+    """The same for a few lines of a hot loop, which must not cost a call."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
     return njit(**options)(function)
 
 

@@ -25,11 +25,11 @@ CONSTANTS = Constants(queue_demand=0.85, full=0.8, trace_s=6.0, longest_wait_s=1
 @inner
 def _queue(ends: Ends, segment: int, constants: Constants) -> tuple[float, bool]:
     """The vehicles in a last cell and in the queue that ends in it, and whether that fills the segment."""
-    first, cell = int(ends.first_cell[segment]), int(ends.first_cell[segment + 1]) - 1
+    first, cell = int(ends.first_cell[segment]), int(ends.last_cell[segment])
     least = constants.queue_demand * ends.diagrams.capacity[segment] / ends.diagrams.forward[segment]
     total = ahead = float(ends.last[segment])
     while cell > first and ahead > least:
-        cell -= 1
+        cell -= ends.stride
         ahead = float(ends.vehicles[cell])
         total += ahead * (ahead > least)
     return total, cell == first and ahead > constants.full * ends.diagrams.jam[segment]
