@@ -110,7 +110,8 @@ def main():
             line = f"{name}, {search.__name__}: {1 - after / before:.1%} less delay by us"
             if case:
                 ct.save(better, plan := options.folder / f"{name}-{search.__name__}.add.xml")
-                line += f", {1 - sumo_delay(case, plan, options)[0] / sumo_delay(case, None, options)[0]:.1%} in SUMO"
+                before, after = (sumo_delay(case, own, options)[0] for own in (None, plan))
+                line += f", {1 - after / before:.1%} in SUMO"
             print(line, flush=True)
 
 

@@ -107,12 +107,14 @@ class Junctions:
         self.outlets.protected[place], self.outlets.permitted[place] = unlit_greens(network)
         fixed, strip_lights = self._by_strip([plan for plan in plans if plan.mode == "fixed"])
         lights = Lights.of(network, fixed)
-        self._lights = lights._replace(target=place[lights.target]), strip_lights
+        self._lights = lights._replace(target=place[lights.target].astype(np.uint32)), strip_lights
         self.controllers.run(*self._by_strip([plan for plan in plans if plan.mode != "fixed"]), time_s)
 
     def _by_strip(self, plans: list[SignalPlan]) -> tuple[list[SignalPlan], Ints]:
         """Each thread switches the lights of its own strip, so that their values stay in its cache."""
         network, places = self._network, self._places
+        if self._strips == 1:
+            return plans, np.array([0, len(plans)])
         heads = [network.lit_row[min(network.controlled[plan.controller])] for plan in plans]
         strip = np.searchsorted(places.strip_outlets, places.outlet[heads], "right") - 1
         ordered = [plans[k] for k in np.argsort(strip, kind="stable")]

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint32
 
-from citytraffic.capacity.phase_lights import phase_lights
+from citytraffic.capacity.phase_lights import timed_lights
 from citytraffic.model.network import Network
 from citytraffic.model.signals import SignalPlan
+from citytraffic.solver.packing import filled
+from citytraffic.solver.packs import WIDTH, lanes_above, row, trailing_zeros, where_above
 from citytraffic.util.arrays import Floats, Ints, offsets
-from citytraffic.util.compiled import compiled
+from citytraffic.util.compiled import inlined, inner
 
 
 class Lights(NamedTuple):
@@ -23,31 +25,36 @@ class Lights(NamedTuple):
     phase_end_s: Floats  # [controller, phase], from the start of the cycle
     first_head: Ints  # a head is the light of one movement
     target: Ints  # [head]: where its green is written
-    free: Floats  # [head, phase]: the part of the phase in which it goes without giving way
-    by_gaps: Floats
-    lost_s: Floats  # [head, phase]: at its start
+    first_light: Ints  # [controller]
+    #: For each controller, phase and head: the parts of the phase in which it goes without giving way and by
+    #: gaps, and the seconds that it loses at its start.
+    light: Floats
     due_s: Floats  # until when the greens that are written hold
 
     @classmethod
     def of(cls, network: Network, plans: Sequence[SignalPlan]) -> Lights:
         """Lights whose targets are movement rows."""
-        shown = phase_lights(network, plans)
-        own = [sorted(network.controlled[plan.controller]) for plan in plans]
-        rows = np.array([network.lit_row[name] for ids in own for name in ids], np.int64)
-        ends = np.zeros((len(plans), shown.state.shape[1]))
-        for end, plan in zip(ends, plans, strict=True):
-            end[: len(plan.phases)] = list(accumulate(phase.duration_s for phase in plan.phases))
-        return cls(
-            offset_s=np.array([plan.offset_s for plan in plans], float),
-            phases=np.array([len(plan.phases) for plan in plans], np.int64),
-            phase_end_s=ends,
-            first_head=offsets([len(ids) for ids in own]),
-            target=rows,
-            free=shown.free[rows],
-            by_gaps=shown.by_gaps[rows].astype(float),
-            lost_s=shown.lost_s[rows],
-            due_s=np.full(len(plans), -np.inf),
+        rows, shown = timed_lights(network, plans)
+        phases = np.array([len(plan.phases) for plan in plans], np.int64)
+        heads = np.array([len(network.controlled[plan.controller]) for plan in plans], np.int64)
+        seconds = np.zeros((len(plans), shown.state.shape[1]))
+        used = np.arange(seconds.shape[1]) < phases[:, None]
+        seconds[used] = [phase.duration_s for plan in plans for phase in plan.phases]
+        plan_of, first_head, first_light = (
+            np.repeat(np.arange(len(plans)), heads),
+            offsets(heads),
+            offsets(heads * phases),
         )
+        head, phase = np.nonzero(used[plan_of])
+        plan, light = plan_of[head], np.empty((len(head), 3))
+        place = first_light[plan] + phase * heads[plan] + head - first_head[plan]
+        for column, values in enumerate((shown.free, shown.by_gaps, shown.lost_s)):
+            light[place, column] = values[head, phase]
+        offset_s, due_s = (
+            np.array([plan.offset_s for plan in plans], float),
+            filled(len(plans) + WIDTH, float, -np.inf),
+        )
+        return cls(offset_s, phases, seconds.cumsum(axis=1), first_head, rows, first_light, light, due_s)
 
 
 def unlit_greens(network: Network) -> tuple[Floats, Floats]:
@@ -56,33 +63,38 @@ def unlit_greens(network: Network) -> tuple[Floats, Floats]:
     return 1 - permitted, permitted
 
 
-@compiled
+@inlined
+def _switch(
+    lights: Lights, controller: int, time_s: float, dt: float, protected: Floats, permitted: Floats
+) -> None:
+    ends, phases = lights.phase_end_s[controller], lights.phases[controller]
+    at = time_s - lights.offset_s[controller]
+    at, phase = max(at - np.floor(at / ends[phases - 1]) * ends[phases - 1], 0.0), 0
+    for end in ends[: phases - 1]:
+        phase += end <= at
+    targets = lights.target[lights.first_head[controller] : lights.first_head[controller + 1]]
+    left, kept, holds_s = dt, 0.0, ends[phase] - at
+    while left > 0:
+        spent, elapsed = min(left, ends[phase] - at), at - (ends[phase - 1] if phase else 0.0)
+        light = lights.light[lights.first_light[controller] + phase * len(targets) :]
+        for head, target in enumerate(targets):
+            standing_s = light[uint32(head), 2] - elapsed
+            moving = min(max(spent - standing_s, 0.0), spent) / dt
+            protected[target] = kept * protected[target] + light[uint32(head), 0] * moving
+            permitted[target] = kept * permitted[target] + light[uint32(head), 1] * moving
+            holds_s = min(holds_s, where_above(standing_s, 0, standing_s, holds_s))
+        left, kept = left - spent, 1.0
+        at, phase = (ends[phase], phase + 1) if phase + 1 < phases else (0.0, 0)
+    lights.due_s[controller] = time_s + holds_s
+
+
+@inner
 def switch_lights(
     lights: Lights, low: int, high: int, time_s: float, dt: float, protected: Floats, permitted: Floats
 ) -> None:
     """Write `green_ij(t)` for controllers `low` to `high`: the part of this step in each kind of green."""
-    for controller in range(low, high):
-        if time_s + dt <= lights.due_s[controller]:
-            continue
-        ends, phases = lights.phase_end_s[controller], lights.phases[controller]
-        at = (time_s - lights.offset_s[controller]) % ends[phases - 1]
-        phase = 0
-        while phase < phases - 1 and ends[phase] <= at:
-            phase += 1
-        lights.due_s[controller] = time_s + ends[phase] - at
-
-        heads = range(lights.first_head[controller], lights.first_head[controller + 1])
-        for head in heads:
-            protected[lights.target[head]] = permitted[lights.target[head]] = 0
-            if at < (ends[phase - 1] if phase else 0.0) + lights.lost_s[head, phase]:
-                lights.due_s[controller] = time_s
-        left = dt
-        while left > 0:
-            spent = min(left, ends[phase] - at)
-            elapsed = at - (ends[phase - 1] if phase else 0.0)
-            for head in heads:
-                moving = min(max(elapsed + spent - lights.lost_s[head, phase], 0.0), spent) / dt
-                protected[lights.target[head]] += lights.free[head, phase] * moving
-                permitted[lights.target[head]] += lights.by_gaps[head, phase] * moving
-            left -= spent
-            at, phase = (ends[phase], phase + 1) if phase + 1 < phases else (0.0, 0)
+    for first in range(low, high, WIDTH):
+        due = lanes_above(time_s + dt, lights.due_s[first:][row(0)]) & ((1 << min(high - first, WIDTH)) - 1)
+        while due:
+            _switch(lights, first + trailing_zeros(due), time_s, dt, protected, permitted)
+            due &= due - 1

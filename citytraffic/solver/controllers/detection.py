@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from numpy import uint32
+
 from citytraffic.solver.controllers.chance import exponential
 from citytraffic.solver.controllers.records import (
     DELAY_BASED,
@@ -13,7 +15,7 @@ from citytraffic.solver.controllers.records import (
     Record,
 )
 from citytraffic.solver.rules import Ends, Outlets
-from citytraffic.util.compiled import inner
+from citytraffic.util.compiled import inlined, inner
 
 #: All assumed. A cell whose demand passes `queue_demand` of its capacity is part of a queue, and at `full` of
 #: its jam density the queue goes on behind it. A skipped group's trace of fluid has `trace_s` to leave.
@@ -22,16 +24,16 @@ from citytraffic.util.compiled import inner
 CONSTANTS = Constants(queue_demand=0.85, full=0.8, trace_s=6.0, longest_wait_s=120.0, switching_ratio=3.0)
 
 
-@inner
+@inlined
 def _queue(ends: Ends, segment: int, constants: Constants) -> tuple[float, bool]:
     """The vehicles in a last cell and in the queue that ends in it, and whether that fills the segment."""
     first, cell = int(ends.first_cell[segment]), int(ends.last_cell[segment])
-    least = constants.queue_demand * ends.diagrams.capacity[segment] / ends.diagrams.forward[segment]
+    least, forward = constants.queue_demand * ends.diagrams.capacity[segment], ends.diagrams.forward[segment]
     total = ahead = float(ends.last[segment])
-    while cell > first and ahead > least:
+    while ahead * forward > least and cell > first:
         cell -= ends.stride
-        ahead = float(ends.vehicles[cell])
-        total += ahead * (ahead > least)
+        ahead = float(ends.vehicles[uint32(cell)])
+        total += ahead * (ahead * forward > least)
     return total, cell == first and ahead > constants.full * ends.diagrams.jam[segment]
 
 
@@ -41,42 +43,46 @@ def read_queues(machines: Machines | None, ends: Ends, outlets: Outlets, low: in
     if machines is None:
         return
     constants = machines.constants
-    for k in range(machines.strip_controllers[low], machines.strip_controllers[high]):
-        controller = machines.controllers[k]
-        groups = machines.groups[controller.first_group : controller.first_group + controller.groups]
-        for group in groups:
-            group.waiting = group.pressure = 0.0
-        for row in range(controller.first_detector, controller.first_detector + controller.detectors):
-            detector = machines.detectors[row]
-            group, segment, outlet = groups[detector.group], detector.segment, detector.outlet
-            part = outlets.vehicles[outlet] / max(ends.last[segment], 1e-9)
-            queue, filled = _queue(ends, segment, constants)
-            detector.waiting = part * queue
-            # A lane that is full has a vehicle in it, however short it is.
-            group.waiting += part * (queue + 8 * filled)
-            if controller.mode == MAX_PRESSURE:
-                if filled and detector.way_in >= 0:
-                    queue += outlets.share[detector.way_in] * _queue(ends, detector.trunk, constants)[0]
-                beyond, blocked = _queue(ends, detector.exit, constants)
-                # Only a queue that reaches back counts against a green: the rest is another signal's red.
-                room = 0.0 if blocked else ends.supply[ends.target[outlet]]
-                group.pressure += detector.weight * part * (queue - min(beyond, queue) * (1 - room))
-            elif ends.demand[segment] > constants.queue_demand:
-                group.pressure += part
+    for controller in machines.controllers[
+        machines.strip_controllers[low] : machines.strip_controllers[high]
+    ]:
+        if not controller.listens:
+            continue
+        for group in machines.groups[controller.first_group :][: controller.groups]:
+            waiting = pressure = 0.0
+            for detector in machines.detectors[group.first_detector :][: group.detectors]:
+                segment, outlet = detector.segment, detector.outlet
+                part = outlets.vehicles[outlet] / max(ends.last[segment], 1e-9)
+                queue, filled = _queue(ends, segment, constants)
+                detector.waiting = part * queue
+                # A lane that is full has a vehicle in it, however short it is.
+                waiting += part * (queue + 8 * filled)
+                if controller.mode == MAX_PRESSURE:
+                    if filled and detector.way_in >= 0:
+                        queue += outlets.share[detector.way_in] * _queue(ends, detector.trunk, constants)[0]
+                    beyond, blocked = _queue(ends, detector.exit, constants)
+                    # Only a queue that reaches back counts against a green: the rest is another signal's red.
+                    room = 0.0 if blocked else ends.supply[ends.target[outlet]]
+                    pressure += detector.weight * part * (queue - min(beyond, queue) * (1 - room))
+                else:
+                    pressure += part * (ends.demand[segment] > constants.queue_demand)
+            group.waiting, group.pressure = waiting, pressure
 
 
-@inner
-def read_calls(machines: Machines, controller: Record, time_s: float) -> None:
-    """A group is called by a vehicle, by a pedestrian or by its recall."""
-    for group in machines.groups[controller.first_group : controller.first_group + controller.groups]:
-        group.called = (
-            group.waiting > group.threshold or group.pedestrian_s <= time_s or group.recall != NO_RECALL
+@inlined
+def read_calls(machines: Machines, controller: Record, time_s: float) -> bool:
+    """A group is called by a vehicle, by a pedestrian or by its recall. Says whether a call came or went."""
+    news = False
+    for group in machines.groups[controller.first_group :][: controller.groups]:
+        called = (
+            (group.waiting > group.threshold) | (group.pedestrian_s <= time_s) | (group.recall != NO_RECALL)
         )
-        if not group.called:
-            group.waits_from_s = time_s
+        news |= called != group.called
+        group.called, group.waits_from_s = called, group.waits_from_s if called else time_s
+    return news
 
 
-@inner
+@inlined
 def read_gap(
     machines: Machines,
     controller: Record,
@@ -92,12 +98,10 @@ def read_gap(
     """
     group = machines.groups[controller.first_group + ring.group]
     flow = capacity = standing = 0.0
-    for row in range(controller.first_detector, controller.first_detector + controller.detectors):
-        detector = machines.detectors[row]
-        if detector.group == ring.group:
-            flux = outlets.flux[detector.outlet]
-            flow, capacity = flow + flux, max(capacity, outlets.capacity[detector.outlet])
-            standing += max(detector.waiting - flux / ends.diagrams.forward[detector.segment], 0.0)
+    for detector in machines.detectors[group.first_detector :][: group.detectors]:
+        flux = outlets.flux[detector.outlet]
+        flow, capacity = flow + flux, max(capacity, outlets.capacity[detector.outlet])
+        standing += max(detector.waiting - flux / ends.diagrams.forward[detector.segment], 0.0)
     end_s, ring.gap_s = time_s + dt, NEVER
     if standing > 0.5 + group.setback or (group.pressure > 0.5 and flow > 0.5 * capacity):
         # The queue was read a step ago, so it has lasted until about now.

@@ -15,7 +15,7 @@ from citytraffic.solver.controllers.records import Machines, Record, Records
 from citytraffic.solver.controllers.run import start_controllers
 from citytraffic.solver.layout import Places
 from citytraffic.solver.segments import Segments
-from citytraffic.util.arrays import Ints, rank_in_group
+from citytraffic.util.arrays import Ints, offsets
 
 
 class Keeper:
@@ -58,7 +58,7 @@ class Keeper:
         def restart(changed: Iterable[SignalPlan]) -> None:
             self._entries.clear()
             for table in "controllers", "rings", "groups", "heads", "detectors":
-                getattr(machines, table)[:] = getattr(unstarted, table)
+                getattr(machines, table).view(np.uint8)[:] = getattr(unstarted, table).view(np.uint8)
             for plan in changed:
                 controller, times = machines.controllers[self._plans[plan.controller][0]], one(plan)
                 controller["cycle_s"], controller["offset_s"] = plan.cycle_s, plan.offset_s
@@ -73,19 +73,23 @@ class Keeper:
         if self.machines is not None:
             controllers = self.machines.controllers
             count = np.minimum(controllers["entries"], controllers["most_entries"])
-            owner = np.repeat(np.arange(len(count)), count)
-            self._entries.append(self.machines.log[controllers["first_entry"][owner] + rank_in_group(owner)])
+            rows = np.arange(count.sum()) + np.repeat(controllers["first_entry"] - offsets(count)[:-1], count)
+            self._entries.append(
+                self.machines.log.view(np.complex128).take(rows)
+            )  # numpy copies records slowly
             controllers["entries"] = 0
 
     def served(self) -> Served:
         """All that was logged."""
         if not self._entries:
             return Served()
-        entries = np.concatenate(self._entries)
-        entries = entries[np.argsort(entries["row"], kind="stable")]
+        entries, movements = np.concatenate(self._entries), len(self._segments.scenario.network.lit)
+        found = entries.view(records.ENTRY)
+        key = found["row"] + movements * (found["what"] > PROTECTED)
+        order = np.argsort(key.astype(np.min_scalar_type(key.max(initial=0))), kind="stable")
         lights, groups = (
-            Events(entries["row"][own], entries["time_s"][own], entries["what"][own].astype(np.int8))
-            for own in (entries["what"] <= PROTECTED, entries["what"] > PROTECTED)
+            Events(own["row"].copy(), own["time_s"].copy(), own["what"].astype(np.int8))
+            for own in np.split(entries.take(order).view(records.ENTRY), [np.count_nonzero(key < movements)])
         )
         return Served(lights, groups, dict(self._builder.labels))
 

@@ -21,8 +21,14 @@ Record = Any
 Records = Any
 
 
-def _fields(whole: str = "", real: str = "") -> list[tuple[str, type]]:
-    return [*((name, np.int64) for name in whole.split()), *((name, np.float64) for name in real.split())]
+def _record(fields: list[tuple[str, type]]) -> np.dtype[Any]:
+    return np.dtype(sorted(fields, key=lambda field: field[1] is not np.float64), align=True)
+
+
+def _fields(whole: str = "", real: str = "", place: str = "") -> list[tuple[str, type]]:
+    """A `place` is a row of an array. It is unsigned, to spare a test for negative ones."""
+    kinds = (real, np.float64), (whole, np.int32), (place, np.uint32)
+    return [(name, kind) for names, kind in kinds for name in names.split()]
 
 
 CONTROLLER_STATE = _fields(
@@ -31,17 +37,18 @@ CONTROLLER_STATE = _fields(
     # `origin_s`: the start of the planned cycle. `settled_s`: from when the lights hold for whole steps.
     real="origin_s crossed_s rested_s settled_s",
 )
-CONTROLLER = np.dtype(
+CONTROLLER = _record(
     _fields(
         # A `lone` stage has no other to wait for, and its clearances are the turn of those on foot.
-        whole="mode coordinated staged lone barriers rings heads groups detectors "
-        "first_ring first_head first_group first_detector first_entry entries most_entries",
-        real="cycle_s offset_s",
+        # It `listens` to its detectors but in a clearance. With no news, nothing happens until `due_s`.
+        whole="mode coordinated staged lone listens barriers rings heads groups entries most_entries",
+        real="cycle_s offset_s due_s",
+        place="first_ring first_head first_group first_entry",
     )
     + CONTROLLER_STATE
 )
 
-RING = np.dtype(
+RING = _record(
     _fields(
         # `group` is -1 while it has none. `step` is 0 in the green, and then counts its clearances.
         # `in_order`: a stage is followed by the plan's next, so the plan's own clearances show.
@@ -56,10 +63,11 @@ GROUP_STATE = _fields(
     # `threshold`: the waiting fluid that stands for a vehicle. `to_next`: the same for fluid that passes.
     real="waiting threshold to_next seen_s behind_s pedestrian_s waits_from_s pressure",
 )
-GROUP = np.dtype(
+GROUP = _record(
     _fields(
         # `holds`: it is coordinated. `shown` is a row of `Machines.lights`, and `first_step` of `step_s`.
-        whole="ring barrier recall holds dual_entry shown first_step steps label",
+        whole="ring barrier recall holds dual_entry shown first_step steps label detectors",
+        place="first_detector",
         # `force_off_s` counts from the start of the cycle. `stride` and `seed` make its chances its own.
         real="min_s max_s force_off_s clearance_s crossing_s pedestrians_per_s "
         "headway_s lag_s overrun_s setback lanes stride seed",
@@ -72,9 +80,9 @@ HEAD_STATE = _fields(
     # It moves from `moves_s`, and clears the junction until `clears_s`. It `owes` a trace from `trace_s`.
     real="moves_s clears_s overruns_s owes trace_s",
 )
-HEAD = np.dtype(_fields(whole="movement outlet on_red", real="lost_s clearing_s") + HEAD_STATE)
+HEAD = _record(_fields(whole="movement on_red", real="lost_s clearing_s", place="outlet") + HEAD_STATE)
 
-DETECTOR = np.dtype(_fields(whole="group head outlet segment trunk way_in exit", real="weight waiting"))
+DETECTOR = _record(_fields(whole="head way_in", real="weight waiting", place="outlet segment trunk exit"))
 ENTRY = np.dtype([("time_s", np.float64), ("row", np.int32), ("what", np.int32)])
 
 

@@ -23,7 +23,7 @@ from citytraffic.solver.controllers.records import (
 )
 from citytraffic.solver.controllers.switching import begin_green, note, show, take_due_steps
 from citytraffic.solver.rules import Ends, Outlets
-from citytraffic.util.compiled import compiled, inner
+from citytraffic.util.compiled import compiled, inlined, inner
 
 
 @inner
@@ -43,9 +43,13 @@ def _decide(machines: Machines, controller: Record, now: float, dt: float) -> fl
         changed |= next_s <= now
     if changed:
         show(machines, controller, rings, groups, now)
+    listens = controller.next_barrier < 0 or controller.mode == MAX_PRESSURE
     for ring in rings:
         next_s = min(next_s, ring.until_s)
-    return max(next_s, now + INSTANT_S)
+        listens |= ring.group >= 0 and ring.until_s == NEVER
+    controller.listens = listens or now + 2.5 * dt > controller.crossed_s
+    controller.due_s = max(next_s, now + INSTANT_S)
+    return controller.due_s
 
 
 @compiled
@@ -68,6 +72,7 @@ def start_controllers(machines: Machines, time_s: float) -> None:
         while now <= time_s:
             now = _decide(machines, controller, now, NEVER)
         controller.started, controller.settled_s = True, max(controller.settled_s, time_s)
+        controller.due_s = time_s
         for row, group in enumerate(groups):
             green = rings[group.ring].group == row and rings[group.ring].step == 0
             note(machines.log, controller, time_s, group.label, GREEN_BEGINS if green else GREEN_ENDS)
@@ -75,7 +80,7 @@ def start_controllers(machines: Machines, time_s: float) -> None:
             note(machines.log, controller, time_s, head.movement, head.light)
 
 
-@inner
+@inlined
 def _add_green(heads: Records, outlets: Outlets, begin_s: float, end_s: float, dt: float) -> None:
     for head in heads:
         if head.light == RED:
@@ -108,16 +113,27 @@ def run_controllers(
     if machines is None:
         return
     end_s = time_s + dt
-    for k in range(machines.strip_controllers[low], machines.strip_controllers[high]):
-        controller = machines.controllers[k]
-        heads = machines.heads[controller.first_head : controller.first_head + controller.heads]
-        read_calls(machines, controller, time_s)
-        for ring in machines.rings[controller.first_ring : controller.first_ring + controller.rings]:
-            # A gap that has come while another group waits is not taken back.
-            extends = ring.group >= 0 and ring.until_s == NEVER and max(ring.gap_s, ring.called_s) > time_s
-            if extends and controller.mode != MAX_PRESSURE:
-                read_gap(machines, controller, ring, ends, outlets, time_s, dt)
-        now, next_s = time_s, _decide(machines, controller, time_s, dt)
+    for controller in machines.controllers[
+        machines.strip_controllers[low] : machines.strip_controllers[high]
+    ]:
+        heads = machines.heads[controller.first_head :][: controller.heads]
+        rings = machines.rings[controller.first_ring :][: controller.rings]
+        news = controller.mode == MAX_PRESSURE
+        if controller.listens:
+            news |= read_calls(machines, controller, time_s)
+            for ring in rings:
+                # A gap that has come while another group waits is not taken back.
+                extends = (
+                    ring.group >= 0 and ring.until_s == NEVER and max(ring.gap_s, ring.called_s) > time_s
+                )
+                if extends and controller.mode != MAX_PRESSURE:
+                    gap_s = ring.gap_s
+                    read_gap(machines, controller, ring, ends, outlets, time_s, dt)
+                    news |= ring.gap_s != gap_s
+        now, next_s = time_s, controller.due_s
+        if news or next_s < end_s + INSTANT_S or (next_s == NEVER and time_s >= controller.rested_s):
+            next_s = _decide(machines, controller, time_s, dt)
+        controller.listens |= end_s + 1.5 * dt > controller.crossed_s
         if next_s >= end_s and time_s > controller.settled_s + 1.5 * dt:
             continue
         for head in heads:

@@ -68,9 +68,8 @@ def skip(machines: Machines, controller: Record, row: int, from_s: float) -> Non
     group = machines.groups[controller.first_group + row]
     if not group.called:
         next_turn(group)
-        for k in range(controller.first_detector, controller.first_detector + controller.detectors):
-            detector = machines.detectors[k]
-            if detector.group == row and detector.waiting > 1e-6:
+        for detector in machines.detectors[group.first_detector :][: group.detectors]:
+            if detector.waiting > 1e-6:
                 head = machines.heads[controller.first_head + detector.head]
                 head.owes, head.trace_s = detector.waiting, from_s
                 controller.settled_s = max(controller.settled_s, from_s + machines.constants.trace_s)
@@ -108,13 +107,6 @@ def cross_barrier(controller: Record, rings: Records, groups: Records, barrier: 
 
 
 @inner
-def _let_overrun(machines: Machines, controller: Record, row: int, until_s: float) -> None:
-    for k in range(controller.first_detector, controller.first_detector + controller.detectors):
-        if machines.detectors[k].group == row:
-            machines.heads[controller.first_head + machines.detectors[k].head].overruns_s = until_s
-
-
-@inner
 def take_due_steps(
     machines: Machines, controller: Record, rings: Records, groups: Records, now: float
 ) -> bool:
@@ -128,7 +120,10 @@ def take_due_steps(
                 next_turn(group)
                 group.waits_from_s = now
                 if ring.gap_s <= now + INSTANT_S:
-                    _let_overrun(machines, controller, ring.group, now + group.overrun_s)
+                    for detector in machines.detectors[group.first_detector :][: group.detectors]:
+                        machines.heads[controller.first_head + detector.head].overruns_s = (
+                            now + group.overrun_s
+                        )
             ring.step += 1
             if ring.in_order and ring.step <= group.steps:
                 ring.until_s += machines.step_s[group.first_step + ring.step - 1]
