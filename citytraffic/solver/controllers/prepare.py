@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Sequence
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -40,19 +40,8 @@ _SHORTEST_GREEN_S = 1.0
 _Rows = list[dict[str, Any]]
 
 
-class _Parts(NamedTuple):
-    """The bytes of one controller's rows of `Machines`, counted from its first. An `outlet` is a movement."""
-
-    controllers: bytes
-    rings: bytes
-    groups: bytes
-    heads: bytes
-    detectors: bytes
-    lights: bytes
-    step_s: bytes
-
-
-_DTYPES = records.CONTROLLER, records.RING, records.GROUP, records.HEAD, records.DETECTOR, np.int8, np.float64
+_RECORDS = records.CONTROLLER, records.RING, records.GROUP, records.HEAD, records.DETECTOR
+_DTYPES = *_RECORDS, np.dtype(np.int8), np.dtype(float)
 
 
 class MachineBuilder:
@@ -69,7 +58,7 @@ class MachineBuilder:
         tables, first = [], []
         for own, dtype in zip(zip(*(parts for parts, _ in made), strict=True), _DTYPES, strict=True):
             tables.append(np.frombuffer(bytearray().join(own), dtype))
-            first.append(offsets([*map(len, own)])[:-1] // np.dtype(dtype).itemsize)
+            first.append(offsets([*map(len, own)])[:-1] // dtype.itemsize)
         controllers, rings, groups, heads, detectors, lights, step_s = tables
         controllers["first_ring"], controllers["first_group"], controllers["first_head"] = first[1:4]
         for name, starts in zip(("first_detector", "shown", "first_step"), first[4:], strict=True):
@@ -108,8 +97,11 @@ class MachineBuilder:
 
 
 @remembered
-def _parts(plan: SignalPlan, network: Network) -> tuple[_Parts, list[tuple[str, str]]]:
-    """Also the labels of its groups."""
+def _parts(plan: SignalPlan, network: Network) -> tuple[tuple[bytes, ...], list[tuple[str, str]]]:
+    """One controller's rows of each table of `Machines`, and the labels of its groups.
+
+    Rows count from its first, and an `outlet` is a movement. Bytes are joined much faster than records.
+    """
     plan = with_calls(network, plan)
     logic, mode, ids = plan.settings, _mode(plan), sorted(network.controlled[plan.controller])
     clearances = clearances_after(plan.phases) if logic.layout == "stages" else {}
@@ -144,8 +136,8 @@ def _parts(plan: SignalPlan, network: Network) -> tuple[_Parts, list[tuple[str, 
         | {"coordinated": logic.coordinated and mode != "max_pressure"}
         | {"cycle_s": plan.cycle_s, "offset_s": plan.offset_s}
     )
-    tables = map(_bytes, ([controller], [{}] * len(logic.order[0]), groups, heads, detectors), _DTYPES)
-    parts = _Parts(*tables, bytes(lights), np.array(step_s, float).tobytes())  # type: ignore[call-arg]
+    tables: list[_Rows] = [[controller], [{}] * len(logic.order[0]), groups, heads, detectors]
+    parts = *map(_bytes, tables, _RECORDS), bytes(lights), np.array(step_s, float).tobytes()
     return parts, [(plan.controller, group.name) for *_, group in _in_order(plan)]
 
 
