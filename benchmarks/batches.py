@@ -136,7 +136,7 @@ def main():
             batches[0][3].last[::WIDTH], stepper._roads.last[stepper._layout.places.segment], atol=1e-4
         )
         print(
-            f"{len(scenario.cells):7,} cells: a step takes {alone_us:.2f} µs alone, {batch_us:.2f} µs as one of 16"
+            f"{len(scenario.cells):7,} cells: a step is {alone_us:.2f} µs alone, {batch_us:.2f} µs among 16"
         )
 
 

@@ -24,7 +24,7 @@ from citytraffic.util.remembered import remembered
 _LEAST_PART = 0.15
 _BALANCING_ROUNDS = 40
 #: Assumed: a green in which a turn gives way is worth this much of a protected one.
-_YIELDING_WORTH = 0.5
+YIELDING_WORTH = 0.5
 
 
 class Overlaps(NamedTuple):
@@ -128,7 +128,7 @@ def _filled_at_lights(network: Network, rows: Ints, plans: Iterable[SignalPlan])
     for k, (name, controller) in enumerate(movements["controller"].items()):
         if plan := plan_of.get(controller):
             yielding_s = sum(phase.duration_s for phase in plan.phases if name in phase.yielding)
-            green[k] = (plan.green_s(name) - (1 - _YIELDING_WORTH) * yielding_s) / plan.cycle_s
+            green[k] = (plan.green_s(name) - (1 - YIELDING_WORTH) * yielding_s) / plan.cycle_s
     arc_lanes = network.arcs["lanes"].to_numpy(float)[arc]
     part = arc_lanes / np.ceil(arc_lanes)
     first, lanes = (

@@ -7,6 +7,9 @@ from typing import Any
 from citytraffic.util.plane import swing
 
 TURNS = ("left", "through", "right", "uturn")
+TURN_OF_LETTER = {turn[0].upper(): turn for turn in TURNS}
+#: How far each turn swings clockwise at a square crossroads.
+USUAL_DEG = {"left": -90.0, "through": 0.0, "right": 90.0, "uturn": 180.0}
 #: Traffic is oncoming when the headings differ by more than this. Assumed: halfway from across to opposite.
 ONCOMING_DEG = 135.0
 

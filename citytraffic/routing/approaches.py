@@ -14,6 +14,7 @@ from typing import NamedTuple
 import shapely
 
 from citytraffic.model.network import Network
+from citytraffic.model.turns import USUAL_DEG
 from citytraffic.routing.search import nearest_first
 from citytraffic.routing.street_map import StreetMap
 from citytraffic.util.plane import heading_of, swing
@@ -22,7 +23,6 @@ _SLIP_M, _RAMP_M = 160.0, 120.0
 #: Junctions this close may be counted as one, and so may signals up to `_INTERCHANGE_M` apart.
 _STAGGER_M, _INTERCHANGE_M = 45.0, 160.0
 _MAX_JUNCTIONS = 16
-_USUAL_DEG = {"left": -90.0, "through": 0.0, "right": 90.0, "uturn": 180.0}
 
 
 class Turn(NamedTuple):
@@ -100,8 +100,8 @@ class JunctionShapes(StreetMap):
             kind, bent = self._kind[paths[0][0]], ring or self._is_link(road) or self._is_link(arcs[0])
             if len(paths[0]) > 1 or (bent and kind == "through") or ring:
                 kind = _kind(angle)
-            wrong = math.isnan(angle) or kind == "uturn" or abs(swing(_USUAL_DEG[kind], angle)) > 85
-            turns[road] = Turn(_USUAL_DEG[kind] if wrong else angle, kind, paths)
+            wrong = math.isnan(angle) or kind == "uturn" or abs(swing(USUAL_DEG[kind], angle)) > 85
+            turns[road] = Turn(USUAL_DEG[kind] if wrong else angle, kind, paths)
         for slip, direct in self._slips(arcs, group):
             self._add_slip(turns, heading, slip, direct)
         return Approach(heading % 360, arcs, list(turns.values()))

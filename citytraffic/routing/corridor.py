@@ -13,7 +13,7 @@ from citytraffic.model.network import Network
 from citytraffic.routing.graph import ANY_VEHICLE, Graph
 from citytraffic.routing.itinerary import route_rows
 from citytraffic.routing.search import Search, trace
-from citytraffic.routing.streets import street_arcs
+from citytraffic.routing.streets import OFF_STREET, street_arcs
 from citytraffic.util.arrays import Floats, Ints
 from citytraffic.util.checks import InputError, check_list, check_number
 from citytraffic.util.plane import metres
@@ -22,8 +22,6 @@ logger = logging.getLogger("citytraffic")
 
 #: Assumed: the other carriageway of a divided road is at most this far away.
 _WIDTH_M = 80.0
-#: Assumed: on the way back, a metre of another street counts as this many.
-_OFF_STREET = 5
 
 
 class StopLine(NamedTuple):
@@ -133,7 +131,7 @@ def _way_back(network: Network, rows: Ints, along_m: Floats) -> tuple[Ints, Floa
     if not len(ends):
         return None
     uturn = (network.movements["turn"] == "uturn").to_numpy()
-    felt_m = length_m * np.where(own, 1, _OFF_STREET)
+    felt_m = length_m * np.where(own, 1, OFF_STREET)
     graph = Graph(network, ANY_VEHICLE, closed=~near, banned=uturn)
     cost, before = Search(graph, felt_m[network.to_row]).tree(ends)
     cost = cost[:, ends] + felt_m[ends, None]

@@ -11,12 +11,9 @@ import numpy as np
 from citytraffic.model.network import Network
 from citytraffic.routing.graph import ANY_VEHICLE, Graph
 from citytraffic.routing.search import Search, trace
-from citytraffic.routing.streets import find_route, street_arcs
+from citytraffic.routing.streets import GAP_M, find_route, street_arcs
 from citytraffic.util.arrays import Floats, Ints
 from citytraffic.util.checks import InputError, check_list
-
-#: Assumed: the way from one street into the next may be this long, over a slip road or a square.
-_GAP_M = 150.0
 
 
 def route_rows(network: Network, route: str | Sequence[str], heading: str | float | None = None) -> Ints:
@@ -74,7 +71,7 @@ def _turns(
     for drive in drives:
         gap_m = np.where(rows[at:, None] == drive, np.inf, cost_m[:, drive] - length_m[drive])
         leave, join = np.unravel_index(gap_m.argmin(), gap_m.shape)
-        if gap_m[leave, join] <= _GAP_M:
+        if gap_m[leave, join] <= GAP_M:
             way = trace(before, np.array([leave]), drive[[join]], np.ones(1)).arcs.astype(np.int64)
             so_far = np.concatenate((rows[: at + leave], way[:-1]))
             yield np.concatenate((so_far, drive[join:])), len(so_far)

@@ -20,9 +20,9 @@ logger = logging.getLogger("citytraffic")
 
 _DIRECTIONS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 #: A route may leave its street for this far, to cross a square or a roundabout with another name.
-_GAP_M = 150.0
+GAP_M = 150.0
 #: A metre off the street counts as this many. Assumed, like the figures beside it.
-_OFF_STREET = 5
+OFF_STREET = 5
 #: The cosine of the widest angle at which a street still runs towards a heading.
 _ASIDE = 0.3
 
@@ -114,8 +114,8 @@ class _Drives:
         self.rows = rows = np.flatnonzero(own | also)
         # A street is found whoever may drive on it.
         off_street = Search(Graph(network, ANY_VEHICLE, banned=uturn), np.where(own[j], 1e-6, length[j]))
-        nearby = Graph(network, ANY_VEHICLE, closed=~off_street.within(rows, _GAP_M), banned=uturn)
-        felt_m = length * np.where(own, 1, _OFF_STREET)
+        nearby = Graph(network, ANY_VEHICLE, closed=~off_street.within(rows, GAP_M), banned=uturn)
+        felt_m = length * np.where(own, 1, OFF_STREET)
         cost, self._before = Search(nearby, felt_m[j]).tree(rows)
         #: [first, last], by their places in `rows`
         self.cost = cost[:, rows] + felt_m[rows, None]
@@ -156,7 +156,7 @@ def _between(network: Network, street: str, ends: Sequence[str]) -> list[Ints]:
     names = index.one_street(street)
     own = network.junctions.index[list(index.meetings([names]))]
     bridging = network.arcs[["from_junction", "to_junction"]].isin(set(own)).all(axis=1).to_numpy()
-    drives = _Drives(network, street, bridging & (network.arcs["length_m"] < _GAP_M).to_numpy())
+    drives = _Drives(network, street, bridging & (network.arcs["length_m"] < GAP_M).to_numpy())
     arcs = network.arcs.iloc[drives.rows]
     ids = network.junctions.index
     a, b = (

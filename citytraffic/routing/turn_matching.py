@@ -10,18 +10,18 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from citytraffic.model.counts import TURN_DEG
+from citytraffic.model.turns import TURN_OF_LETTER
 from citytraffic.routing.approaches import Approach, Turn
 from citytraffic.util.arrays import Floats
 from citytraffic.util.plane import swing
 
 #: An approach may head this far from the compass direction that it is known by.
-_SKEW_DEG = 68.0
+SKEW_DEG = 68.0
 #: A turn may be this far from its usual angle. A count of zero must not take the turn of a real one.
 _TURN_DEG, _ZERO_TURN_DEG = 72.0, 50.0
 #: The same as this many degrees, when the map calls a turn something else than the count does.
 _OTHER_KIND_DEG = 18.0
 _DOUBT_DEG = 12.0
-_KINDS = {"U": "uturn", "L": "left", "T": "through", "R": "right"}
 #: The cost of losing all of a site's counts, beside 1 for lying 60 m off.
 _LOSS = 10.0
 
@@ -65,7 +65,7 @@ def match_counts(
         cost[h, len(approaches) + h] = _LOSS * part + 0.02
         volume = sum(count.value for count in own if not count.share)
         for a, approach in enumerate(approaches):
-            skew = abs(swing(heading + twist_deg, approach.heading)) / _SKEW_DEG
+            skew = abs(swing(heading + twist_deg, approach.heading)) / SKEW_DEG
             if skew < 1:
                 turns[h, a] = _match_turns(own, approach)
                 lost = sum(weight[c.key] for c in own if c.turn and c.key not in turns[h, a]) / whole
@@ -116,7 +116,7 @@ def _match_turns(counts: list[Count], approach: Approach) -> dict[int, Turn]:
         for t, turn in enumerate(turns):
             if (count.turn == "U") == (turn.kind == "uturn"):
                 gap = _gap(count, approach, turn)
-                cost[c, t] = (min(gap, limit - 1) if _KINDS[count.turn[0]] == turn.kind else gap) ** 2
+                cost[c, t] = (min(gap, limit - 1) if TURN_OF_LETTER[count.turn[0]] == turn.kind else gap) ** 2
     pairs = zip(*linear_sum_assignment(cost), strict=True)
     return {counts[c].key: turns[t] for c, t in pairs if t < len(turns)}
 
@@ -128,7 +128,7 @@ def _gap(count: Count, approach: Approach, turn: Turn) -> float:
     gap = (abs(off) + abs(off + swing(count.heading, approach.heading))) / 2
     # Of two turns to one side, the plain name is for the gentler.
     gap += abs(turn.angle) / 20 * (count.turn in ("L", "R"))
-    return float(gap + _OTHER_KIND_DEG * (_KINDS[count.turn[0]] != turn.kind))
+    return float(gap + _OTHER_KIND_DEG * (TURN_OF_LETTER[count.turn[0]] != turn.kind))
 
 
 def is_doubtful(count: Count, match: Match) -> bool:

@@ -10,6 +10,7 @@ import shapely
 from citytraffic.demand.calibration.count_roads import ROAD_M, RoadGazetteer
 from citytraffic.routing.gazetteer import JUNCTION_M
 from citytraffic.routing.names import heading_degrees, name_words, street_names
+from citytraffic.routing.turn_matching import SKEW_DEG
 from citytraffic.util.plane import heading_of, swing
 
 _SIDE = r"[NS][EW]?|[EW]|(?:north|south)(?:-?(?:east|west))?|east|west"
@@ -19,8 +20,6 @@ _ADDRESS = re.compile(
     r"(?:#|no\.? ?)?\d+[a-z]?(?:-\d+)?,?\s+([^,]+)(?:,.*)?|([^,\d]+),?\s+\d+[a-z]?", re.IGNORECASE
 )
 _NO_NAME = {"ave", "blvd", "hwy", "pkwy", "way", "via", "rue", "str", "the", "and"}
-#: An arm may lie this far from the side that it is said to be on. Assumed.
-_SKEW_DEG = 68.0
 #: Maps have no house numbers, so an address is put half way along a street that is no longer. Assumed.
 ADDRESS_M = 2000.0
 
@@ -47,7 +46,7 @@ def on_stretch(gazetteer: RoadGazetteer, name: str, point: complex | None) -> di
         return near
     side, centre = heading_degrees(match[2]), shapes.points[junctions].mean()
     off = 0j if point is None else point - centre
-    if near and abs(off) > JUNCTION_M and abs(swing(side, heading_of(off))) < _SKEW_DEG:
+    if near and abs(off) > JUNCTION_M and abs(swing(side, heading_of(off))) < SKEW_DEG:
         return near
     if np.abs(shapes.points[junctions] - centre).max() > JUNCTION_M:
         return near  # the streets meet in several places
@@ -57,7 +56,7 @@ def on_stretch(gazetteer: RoadGazetteer, name: str, point: complex | None) -> di
         courses += [(arc, shapes.course(arc, -50, -0.1) + 180) for arc in shapes.arriving[junction]]
         for arc, outward in courses:
             inside = {shapes.start[arc], shapes.end[arc]} <= set(junctions)
-            if gazetteer.names[arc] in names and not inside and abs(swing(side, outward)) < _SKEW_DEG:
+            if gazetteer.names[arc] in names and not inside and abs(swing(side, outward)) < SKEW_DEG:
                 arcs[arc] = 0.0
     return arcs or near
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from citytraffic.formats.utdf.document import DIRECTIONS, LETTERS, TURN, Records
 from citytraffic.formats.utdf.layout import MOST_LANES, Layout, Link
 from citytraffic.model.counts import TURN_DEG
+from citytraffic.model.turns import TURN_OF_LETTER
 from citytraffic.util.plane import swing
 
-_KINDS = {"U": "uturn", "L": "left", "T": "through", "R": "right"}
 #: The bits of `Shared`.
 _SHARES_LEFT, _SHARES_RIGHT = 1, 2
 #: In place of a phase: the turn passes the lights by.
@@ -48,7 +48,7 @@ class Turn:
     @property
     def kind(self) -> str:
         """Left, through, right or uturn."""
-        return _KINDS[self.column[2]]
+        return TURN_OF_LETTER[self.column[2]]
 
     @property
     def phases(self) -> tuple[int, ...]:

@@ -14,6 +14,7 @@ from citytraffic.capacity.phase_lights import clearing_time_s
 from citytraffic.capacity.push_buttons import with_calls
 from citytraffic.capacity.saturation import lost_time_s
 from citytraffic.model.controllers import Mode, Recall, SignalGroup
+from citytraffic.model.lanes import YIELDING_WORTH
 from citytraffic.model.network import Network
 from citytraffic.model.phases import Phase
 from citytraffic.model.signals import SignalPlan
@@ -34,8 +35,6 @@ _MODES = {
 }
 #: Their roots' fractions step round the unit interval evenly, and each in its own way.
 _PRIMES = (2, 3, 5, 7, 11, 13, 19, 23, 29, 31, 41, 43, 47, 53, 59, 61)
-#: Assumed: under max-pressure control, the worth of a green in which a queue must find gaps.
-_YIELDING_WORTH = 0.5
 _SHORTEST_GREEN_S = 1.0
 _Rows = list[dict[str, Any]]
 
@@ -121,7 +120,7 @@ def _parts(plan: SignalPlan, network: Network) -> tuple[tuple[bytes, ...], list[
             | {"first_detector": len(detectors), "detectors": len(seen), **times}
         )
         for name in seen:
-            weight = _YIELDING_WORTH if name in group.yielding else 1.0
+            weight = YIELDING_WORTH if name in group.yielding else 1.0
             detectors.append({"head": ids.index(name), "outlet": network.lit_row[name], "weight": weight})
         lights += _lights(group, ids) + [light for phase in steps for light in _lights(phase, ids)]
         step_s += [phase.duration_s for phase in steps]

@@ -8,13 +8,13 @@ import numpy as np
 
 from citytraffic.capacity.arms import arms_of
 from citytraffic.model.network import Network
+from citytraffic.model.turns import USUAL_DEG
 from citytraffic.util.arrays import Floats, Ints
 from citytraffic.util.checks import InputError
 from citytraffic.util.plane import swing
 
 #: Assumed: a movement that swings by less than the first goes through, and by more than the second, back.
 _THROUGH_DEG, _BACK_DEG = 45.0, 155.0
-_USUAL_DEG = {"left": -90.0, "through": 0.0, "right": 90.0}
 
 
 class Crossroads:
@@ -84,7 +84,7 @@ class Crossroads:
 def turn_angles(network: Network, rows: Ints) -> Floats:
     """How far to the right some movements of one approach swing, well enough to put them in order."""
     turns = network.movements["turn"].iloc[rows]
-    usual = turns.map(_USUAL_DEG).fillna(-180.0 if network.drive_on == "right" else 180.0).to_numpy(float)
+    usual = turns.map(USUAL_DEG | {"uturn": -180.0 if network.drive_on == "right" else 180.0}).to_numpy(float)
     if not turns.duplicated().any():
         return usual
     shape = Crossroads(network, network.movements["junction"].iloc[rows[0]])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from citytraffic.model.network import Network
 from citytraffic.model.scenario import Scenario, takes_scenario
+from citytraffic.model.turns import TURN_OF_LETTER
 from citytraffic.routing.places import Where, find_junction
 from citytraffic.routing.streets import street_arcs
 from citytraffic.routing.turn_names import TurnNames, split_name
@@ -26,7 +27,6 @@ from citytraffic.study.edits.tables import (
 from citytraffic.util.checks import InputError, check_list
 from citytraffic.util.plane import swing
 
-_KINDS = {"L": "left", "T": "through", "R": "right", "U": "uturn"}
 Pair = tuple[str, str]
 
 
@@ -187,7 +187,12 @@ def _named(network: Network, junction: str, name: str) -> list[Pair]:
     (degrees, letter), shape, ids = split_name(name), Crossroads(network, junction), network.arcs.index
     off = {row: abs(swing(degrees, shape.bearing(row))) for row in shape.approaches}
     nearest = [row for row in off if off[row] <= min(*off.values(), 60.0)]
-    found = [(ids[i], ids[j]) for i in nearest for j in shape.exits if shape.turn(i, j) == _KINDS[letter[0]]]
+    found = [
+        (ids[i], ids[j])
+        for i in nearest
+        for j in shape.exits
+        if shape.turn(i, j) == TURN_OF_LETTER[letter[0]]
+    ]
     if not found:
         streets = " & ".join(sorted({street_name(network, arc) for arc in ids[np.array([*off])]}))
         raise InputError(f"The roads at {streets} leave no room for a turn {name.upper()}.")
