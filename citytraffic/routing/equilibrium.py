@@ -80,10 +80,6 @@ class RouteSets:
         """For each trip, whether any of its drivers pay some of a cost."""
         return total_by(self.trip, self.flow_vph * (self._uses @ cost_s), len(self.trips)) > 0
 
-    def least_s(self, cost_s: Floats) -> Floats:
-        """The cost of the best route that each trip knows."""
-        return self._least(self._felt_s(self._uses @ cost_s, self.flow_vph))
-
     def gap(self, cost_s: Floats, time_s: Floats) -> float:
         """The relative gap, as a part of the time driven. The best routes must have been offered."""
         felt_s = self._felt_s(self._uses @ cost_s, self.flow_vph)

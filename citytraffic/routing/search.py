@@ -133,12 +133,7 @@ class Search:
 
 
 def best_paths(
-    graph: Callable[[str], Graph],
-    vehicle: Ints,
-    origin: Ints,
-    destination: Ints,
-    cost: Floats,
-    likely: Floats | None = None,
+    graph: Callable[[str], Graph], vehicle: Ints, origin: Ints, destination: Ints, cost: Floats
 ) -> tuple[Floats, Paths]:
     """The same as `Search.paths`, for trips that each drive the graph of their class of vehicle.
 

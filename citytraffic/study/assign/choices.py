@@ -33,11 +33,11 @@ class Choices:
 
     def offer(self, routes: RouteSets, time_s: Floats) -> None:
         """Show each trip its fastest route."""
-        routes.offer(*self._best(time_s, routes.least_s(time_s)), time_s + self.closure_s)
+        routes.offer(*self._best(time_s), time_s + self.closure_s)
 
-    def _best(self, cost_s: Floats, likely_s: Floats) -> tuple[Floats, Paths]:
+    def _best(self, cost_s: Floats) -> tuple[Floats, Paths]:
         ends = self._trips.origin, self._trips.destination
-        return best_paths(self._graphs.__getitem__, self._vehicle, *ends, cost_s, likely_s)
+        return best_paths(self._graphs.__getitem__, self._vehicle, *ends, cost_s)
 
     def habits_s(self, routes: RouteSets, counted: Scenario, now_s: Floats) -> Floats:
         """How much longer than the best each trip's route was, under the delays at the time of the counts.
@@ -51,7 +51,7 @@ class Choices:
         rows = old.movements.index.get_indexer(network.movements.index)
         cost_s = np.where(rows >= 0, then_s[rows], now_s)
         own_s = routes.own_s(cost_s)
-        best_s, _ = self._best(cost_s, own_s)
+        best_s, _ = self._best(cost_s)
 
         was_closed = counted.open_share(scenario.start_s) == 0
         if not network.movements[["access"]].equals(old.movements[["access"]]) or was_closed.any():
@@ -64,7 +64,6 @@ class Choices:
                 origin[known],
                 destination[known],
                 then_s,
-                own_s[known],
             )
             best_s[known] = np.maximum(best_s[known], np.where(np.isfinite(old_s), old_s, 0))
         return np.maximum(own_s - best_s, 0)

@@ -51,8 +51,6 @@ class Detours:
         """The movements that are not there, or not for a class of vehicle. Closures do not count."""
         return ~Graph(self.network, vehicle, banned=self._absent).open
 
-    def best(
-        self, vehicle: Ints, origin: Ints, destination: Ints, cost_s: Floats, likely_s: Floats
-    ) -> tuple[Floats, Paths]:
+    def best(self, vehicle: Ints, origin: Ints, destination: Ints, cost_s: Floats) -> tuple[Floats, Paths]:
         """The cost and the path of each vehicle's best route between two arcs, as `Search.paths` gives."""
-        return best_paths(self.graph, vehicle, origin, destination, cost_s, likely_s)
+        return best_paths(self.graph, vehicle, origin, destination, cost_s)

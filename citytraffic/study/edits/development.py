@@ -15,7 +15,7 @@ from citytraffic.routing.assignment import Assignment, Flows
 from citytraffic.routing.local_zones import entry_cost, without_entries
 from citytraffic.routing.path_sets import distinct, joined
 from citytraffic.routing.places import Where, find_junction
-from citytraffic.routing.search import trace
+from citytraffic.routing.search import Search, trace
 from citytraffic.routing.trips import mean_trips
 from citytraffic.study.edits.carrying import set_preferences
 from citytraffic.study.edits.detours import Detours
@@ -103,14 +103,9 @@ class _Site:
         return joined([self._paths(side, cost_s) for side in (0, 1) if self._wanted[side]])
 
     def _paths(self, leaving: int, cost_s: Floats) -> Paths:
-        from scipy.sparse.csgraph import dijkstra
-
-        matrix = self._graph.matrix(cost_s + entry_cost(self._graph.network))
-        least_s = np.full(len(self._draw[0]), np.inf)
-        if len(ends := self._ends[leaving]):
-            # One search from the site serves all: forwards for those who leave, and backwards for the others.
-            options = {"indices": ends, "min_only": True, "return_predecessors": True}
-            least_s, before, _ = dijkstra(matrix if leaving else matrix.T, **options)
+        # One search from the site serves all: forwards for those who leave, and backwards for the others.
+        search = Search(self._graph, cost_s + entry_cost(self._graph.network), backwards=not leaving)
+        least_s, before = search.nearest(self._ends[leaving])
         if leaving not in self._flow_vph:
             weight = (
                 self._draw[leaving] * self._graph.open_arcs * np.exp(-without_entries(least_s) / DETERRENCE_S)
@@ -119,7 +114,4 @@ class _Site:
                 raise InputError(f"No traffic can {('reach', 'leave')[leaving]} {self._place}.")
             self._flow_vph[leaving] = self._wanted[leaving] / _PARTS * weight / weight.sum()
         far = np.flatnonzero(self._flow_vph[leaving] > 0)
-        paths = trace(before[None], np.zeros(len(far), np.int64), far, self._flow_vph[leaving][far])
-        if leaving:
-            return paths
-        return Paths(paths.start[-1] - paths.start[::-1], paths.arcs[::-1], paths.flow_vph[::-1])
+        return trace(before[None], np.zeros_like(far), far, self._flow_vph[leaving][far], not leaving)

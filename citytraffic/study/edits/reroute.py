@@ -36,8 +36,6 @@ _GROUPS = 20
 _ITERATIONS = 3
 #: A stretch that takes this much longer than it needs is cut shorter, up to so many times.
 _WANDER_S, _CUTS = 10.0, 6
-#: Most detours cost less than this more than the old route.
-_DETOUR_S = 240.0
 #: Nobody changes their route to gain less than the first time, and everybody does for the second.
 _WORTH_S, _SURE_S = 1.0, 30.0
 
@@ -195,7 +193,7 @@ def _narrowed(
             break
         paths = taken_in_order(stretches.paths, np.flatnonzero(doubtful))
         own_s = path_cost_s(paths, paths.movements(usual.network), cost_s)
-        best_s, _ = usual.best(stretches.vehicle[doubtful], paths.origin, paths.destination, cost_s, own_s)
+        best_s, _ = usual.best(stretches.vehicle[doubtful], paths.origin, paths.destination, cost_s)
         doubtful[doubtful] = own_s > best_s + _WANDER_S
         first, last = open_ends(roads, stretches.shortened(marked, doubtful))
         doubtful &= first >= 0
@@ -218,9 +216,7 @@ def _switch(
     # No driver is on the very best route, so only what the change adds to their regret makes them switch.
     habit_s = np.full(len(paths), -np.inf)
     if not blocked.all():
-        best_s, _ = usual.best(
-            vehicle[~blocked], origin[~blocked], destination[~blocked], cost_s, usual_s[~blocked]
-        )
+        best_s, _ = usual.best(vehicle[~blocked], origin[~blocked], destination[~blocked], cost_s)
         habit_s[~blocked] = usual_s[~blocked] - best_s + _WORTH_S
 
     groups = [own for own in _groups(origin, paths.flow_vph) if own.any()]
@@ -228,8 +224,7 @@ def _switch(
 
     def choose(group: int, cost_s: Floats) -> Paths:
         flow_vph, now = groups[group], np.flatnonzero(groups[group])
-        likely_s = usual_s[now] + _DETOUR_S
-        best_s, best = roads.best(vehicle[now], origin[now], destination[now], cost_s, likely_s)
+        best_s, best = roads.best(vehicle[now], origin[now], destination[now], cost_s)
         switching = np.zeros(len(paths))
         gain_s = path_cost_s(paths, taken, cost_s)[now] - best_s - habit_s[now]
         switching[now] = flow_vph[now] * np.clip(gain_s / _SURE_S, 0, 1)
