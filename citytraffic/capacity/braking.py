@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from citytraffic.capacity.all_way_stop import move_up_s
 from citytraffic.capacity.service import Service
 from citytraffic.capacity.speed_changes import SpeedChanges
+from citytraffic.model.columns import movements_with
 from citytraffic.model.network import Network
 from citytraffic.model.turns import kerb_side_turn
 from citytraffic.util.arrays import Floats, ratio
@@ -47,15 +49,15 @@ def braking(network: Network, service: Service, delay_s: Floats, flow: Floats) -
 def _stops(network: Network, service: Service, delay_s: Floats) -> Floats:
     """At lights, those who stop wait half the red on average. Elsewhere, they find a queue or no gap."""
     movements = network.movements
-    control, free = movements["control"], 1 - np.minimum(service.v_c, 1)
+    has, free = partial(movements_with, network), 1 - np.minimum(service.v_c, 1)
     at_lights = np.minimum(ratio(2 * delay_s, service.red_s), 1)
     at_lights += (1 - at_lights) * np.minimum(ratio(service.random_delay_s, service.red_s), 1)
     open_gap = np.minimum(
         service.capacity_vph * (movements["follow_up_s"] / movements["lanes"]).to_numpy(float) / 3600, 1
     )
-    rolls_on = (control == "none") | ((movements["right_of_way"] == "ramp") & (free > 0))
+    rolls_on = has("control", "none") | (has("right_of_way", "ramp") & (free > 0))
     return np.select(
-        [network.lit, rolls_on, control.isin(("stop", "all_way_stop"))],
+        [network.lit, rolls_on, has("control", "stop", "all_way_stop")],
         [at_lights, 0, 1],
         1 - free * open_gap,
     )
@@ -63,10 +65,10 @@ def _stops(network: Network, service: Service, delay_s: Floats) -> Floats:
 
 def _control_s(network: Network, service: Service, stops: Floats) -> Floats:
     """The last terms of the manual's delay formulas. At lights, its lost time has them already."""
-    rule, unlit = network.movements["right_of_way"], ~network.lit
-    share = np.select([rule == "roundabout", rule == "major_turn"], [np.minimum(service.v_c, 1), 1], stops)
+    rule, unlit = partial(movements_with, network, "right_of_way"), ~network.lit
+    share = np.select([rule("roundabout"), rule("major_turn")], [np.minimum(service.v_c, 1), 1], stops)
     lost_s = _STOP_S * share * unlit
-    if (all_way := unlit & (rule == "all_way_stop").to_numpy()).any():
+    if (all_way := unlit & rule("all_way_stop")).any():
         lost_s[all_way] -= move_up_s(network, all_way)
     return lost_s
 
@@ -76,9 +78,11 @@ def _turning_s(network: Network, flow: Floats) -> Floats:
     i, j, free_kmh = network.from_row, network.to_row, network.free_kmh
     speed_kmh = np.where(ring, np.minimum(free_kmh, _RING_KMH), free_kmh)
     turns = (movements["discharge"] < movements["lane_use"]).to_numpy()  # and is no mere bend or fork
-    sharp = movements["turn"].isin((kerb_side_turn(network.drive_on), "uturn"))
+    sharp = movements_with(network, "turn", kerb_side_turn(network.drive_on), "uturn")
     slowest = np.where(turns, np.where(sharp, _KERB_SIDE_KMH, _FAR_SIDE_KMH), np.inf)
-    slowest = np.where(ring[i] | ring[j] | (movements["control"] == "roundabout"), _RING_KMH, slowest)
+    slowest = np.where(
+        ring[i] | ring[j] | movements_with(network, "control", "roundabout"), _RING_KMH, slowest
+    )
     rates_ms2 = _ACCELERATION_MS2, _DECELERATION_MS2
     return SpeedChanges.of(network, speed_kmh, slowest, flow, rates_ms2).loss_s(slowest)
 
@@ -89,7 +93,7 @@ def _krauss_losses_s(network: Network, stops: Floats, flow: Floats) -> tuple[Flo
     before, after = speed_kmh[network.from_row], speed_kmh[network.to_row]
     inside_kmh = drivers.cruise_kmh(movements["inside_kmh"].to_numpy(float))
     inside_kmh = np.minimum(inside_kmh, np.minimum(before, after))
-    ramp = (movements["right_of_way"] == "ramp").to_numpy()
+    ramp = movements_with(network, "right_of_way", "ramp")
     minor = movements["gives_way"].to_numpy(bool) & ~network.lit & ~ramp
     rolling_kmh = np.where(minor, np.minimum(inside_kmh, _KRAUSS_GIVE_WAY_KMH), inside_kmh)
     rates_ms2 = drivers.mean_acceleration_ms2, _KRAUSS_DECELERATION_MS2

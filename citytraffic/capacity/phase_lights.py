@@ -123,13 +123,6 @@ def _clearing(own: _Sequence, seconds: Floats, needed_s: Floats) -> Floats:
 
 
 @remembered
-def controller_numbers(network: Network) -> tuple[Ints, list[str]]:
-    """Each movement's controller, as its place in a list of names. One of those is "", for no lights."""
-    number, names = network.movements["controller"].factorize()
-    return number, names.tolist()
-
-
-@remembered
 def clearing_time_s(network: Network) -> Floats:
     """For each movement, the time that its sneakers take to leave."""
     movements = network.movements

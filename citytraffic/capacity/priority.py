@@ -9,8 +9,9 @@ import numpy as np
 
 from citytraffic.capacity import all_way_stop, gaps, two_way_stop
 from citytraffic.capacity.pedestrian_blockage import Blockage
-from citytraffic.capacity.phase_lights import PROTECTED, YIELDING, controller_numbers, timed_lights
+from citytraffic.capacity.phase_lights import PROTECTED, YIELDING, timed_lights
 from citytraffic.capacity.two_way_stop import follows_manual
+from citytraffic.model.columns import controller_numbers
 from citytraffic.model.lanes import LaneGroups
 from citytraffic.model.network import Network
 from citytraffic.model.signals import SignalPlan

@@ -10,6 +10,7 @@ import numpy as np
 from citytraffic.capacity.actuation import Actuation, ServedLights
 from citytraffic.capacity.priority import Priority
 from citytraffic.capacity.random_delay import incremental_delay_s
+from citytraffic.model.columns import of_controller
 from citytraffic.model.scenario import Scenario
 from citytraffic.model.signals import plans_at
 from citytraffic.util.arrays import Floats
@@ -45,7 +46,7 @@ class Service(NamedTuple):
             plans = plans_at(scenario.signals, begin)
             priority = Priority.under(network, plans.values())
             cycles = {controller: plan.cycle_s for controller, plan in plans.items()}
-            cycle_s = network.movements["controller"].map(cycles).astype(float).fillna(0).to_numpy()
+            cycle_s = of_controller(network, cycles)
             actuation = Actuation.of(priority, plans.values())
             if (answers := actuation.planned_cycle_s > 0).any():
                 shown = served(begin, begin + part * duration_s)

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from citytraffic.capacity.phase_lights import controller_numbers, room_inside
+from citytraffic.capacity.phase_lights import room_inside
 from citytraffic.capacity.priority import Priority
+from citytraffic.model.columns import of_controller
 from citytraffic.model.signals import SignalPlan
 from citytraffic.util.arrays import Floats, Ints, ratio
 
@@ -29,8 +30,7 @@ def blocking(
     )
     going = priority.capacity_vph(flow_vph)[turn] / unopposed_vph
     waiting = np.maximum((priority.protected + priority.permitted + priority.clearing)[turn] - going, 0)
-    controller, names = controller_numbers(network)
-    wait_s = waiting * np.array([cycles_s.get(name, 0.0) for name in names])[controller[turn]]
+    wait_s = waiting * of_controller(network, cycles_s)[turn]
     turners = share * wait_s * unopposed_vph / lanes / 3600
     return np.where(waits, 1 - unblocked(turners, np.floor(room_inside(network)[turn])), 1.0)
 

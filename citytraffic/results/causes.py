@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from citytraffic.model.columns import movements_with
 from citytraffic.results.loads import Loads
 from citytraffic.results.records import Recording
 from citytraffic.results.spillback import MAX_ARCS, Spillback
@@ -104,5 +105,5 @@ def _explained_s(run: Recording, loads: Loads) -> Floats:
     capacity_vph, hours = ratio(loads.demand_vph, service.v_c), loads.busy_s / 3600
     gaps_s = ratio(3600, capacity_vph)
     gaps_s += 900 * hours * (x - 1 + np.sqrt((x - 1) ** 2 + ratio(8 * x, capacity_vph * hours)))
-    waits = network.movements["control"].to_numpy(object) != "none"
+    waits = ~movements_with(network, "control", "none")
     return np.where(network.lit, uniform_s, gaps_s * waits) * run.vehicles + loads.overflow_s

@@ -9,6 +9,7 @@ import numpy as np
 
 from citytraffic.capacity.braking import Braking, braking
 from citytraffic.capacity.level_of_service import level_of_service
+from citytraffic.model.columns import movements_with
 from citytraffic.results.causes import Causes
 from citytraffic.results.fuel import CO2_KG_PER_LITRE, fuel_litres
 from citytraffic.results.loads import Loads
@@ -123,7 +124,7 @@ class Measures:
         cruising_s = ratio((arcs["delay_hours"] - self.braking_hours) * 3600 - queued_s, run.arc_vehicles)
         delay_s = run.per_vehicle(self.causes.on_arc_s) + cruising_s.clip(0)[i]
         delay_s += self.braking.control_s + self.braking.turning_s
-        waits = network.movements["control"].to_numpy(object) != "none"
+        waits = ~movements_with(network, "control", "none")
         control_s = self.caused_s + service.random_delay_s + self.braking.control_s
         control_s = self._one_for_a_shared_lane(control_s * (run.vehicles > TRACE), waits & ~network.lit)
         grade = np.where(service.v_c > 1, "F", level_of_service(control_s, network.lit))

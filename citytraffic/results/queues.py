@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from citytraffic.model.columns import movements_with
 from citytraffic.results.causes import Causes
 from citytraffic.results.loads import PERIOD_S, Loads
 from citytraffic.results.records import Recording
@@ -62,7 +63,7 @@ def _spacing_m(run: Recording) -> Floats:
 
 
 def _waits(run: Recording) -> Floats:
-    return run.scenario.network.movements["control"].to_numpy(object) != "none"
+    return ~movements_with(run.scenario.network, "control", "none")
 
 
 def _percentile_factor(queue: Floats, x: Floats, green: Floats) -> Floats:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from citytraffic.capacity.actuation import ServedLights
+from citytraffic.model.columns import of_controller
 from citytraffic.model.network import Network
 from citytraffic.util.arrays import Floats, Ints, total_by
 
@@ -69,7 +70,7 @@ class Served:
             changes & (before == YIELDING) & (light == RED),
         )
         cycles_s = {name: self.mean_cycle_s(name, start_s, end_s) for name in self._cycle_starts_s}
-        cycle_s = network.movements["controller"].map(cycles_s).astype(float).fillna(0).to_numpy()
+        cycle_s = of_controller(network, cycles_s)
         protected, yielding, starts, clearings = (total_by(row, x, size) / (end_s - start_s) for x in sums)
         return ServedLights(protected, yielding, starts, clearings, cycle_s)
 

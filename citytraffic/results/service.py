@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from citytraffic.capacity.level_of_service import level_of_service
+from citytraffic.model.columns import movements_with
 from citytraffic.results.measures import FEW
 from citytraffic.results.records import TRACE
 from citytraffic.results.result import Result
@@ -62,7 +63,7 @@ def _arc_measures(result: Result) -> dict[str, Floats]:
     network, measures = result.scenario.network, result.measures
     arcs, movements, vehicles = measures.arcs, measures.movements, measures.run.vehicles
     size, i = len(network.arcs), network.from_row
-    waits = (network.movements["control"].to_numpy(object) != "none") & ~network.lit
+    waits = ~movements_with(network, "control", "none") & ~network.lit
 
     def mean(name: str) -> Floats:
         return ratio(total_by(i, movements[name] * vehicles, size), total_by(i, vehicles, size))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ from citytraffic.model.network import Network
 from citytraffic.model.scenario import Scenario
 from citytraffic.util.arrays import Floats, Ints, total_by
 from citytraffic.util.checks import MAX_DURATION_S, MAX_STEPS, MAX_STORED_VALUES, InputError, check_number
+from citytraffic.util.remembered import remembered
 from citytraffic.util.times import clock_text
 
 #: How often a movement that gives way looks at the flow that it must cross.
@@ -28,13 +28,14 @@ def stable_time_step(scenario: Scenario, *, shared_supply: bool = False) -> floa
     part of the cell's supply, through fewer lanes or by gaps, counts as that part. A scheme that shares the
     supply between its feeders needs only `n = 1`.
     """
-    network, closed = scenario.network, (closure.arc for closure in scenario.closures)
+    network, closed = scenario.network, tuple(closure.arc for closure in scenario.closures)
     feeders = 1 if shared_supply else feeding_roads(network, closed)
     fastest_kmh = np.maximum(network.diagram.speed_kmh, feeders * network.diagram.wave_kmh).max()
     return float(scenario.cell_size_m * 3.6 / fastest_kmh)
 
 
-def feeding_roads(network: Network, closed: Iterable[str] = ()) -> Floats:
+@remembered
+def feeding_roads(network: Network, closed: tuple[str, ...] = ()) -> Floats:
     """The `n` of each arc's first cell. Any road can fill an arc that has `closed` lanes."""
     movements, j = network.movements, network.to_row
     by_gaps = (movements["gives_way"] & (movements["controller"] == "")).to_numpy(bool)

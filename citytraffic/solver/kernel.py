@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from numpy import uint32
+
 from citytraffic.solver.controllers.detection import read_queues
 from citytraffic.solver.controllers.run import run_controllers
 from citytraffic.solver.flux import Diagrams, demand, end_demand, still_moving, supply
@@ -51,7 +53,7 @@ class Run(NamedTuple):
 @inner
 def junction_flux(wiring: Wiring, roads: Roads, outlets: Outlets, first: int, last: int, tiny: float) -> None:
     """`F_ij` of the outlets of some packs, but for those to the open road."""
-    for pack in range(first, last):
+    for pack in range(uint32(first), uint32(last)):
         held, d = max(roads.last[row(pack)], tiny), roads.demand[row(pack)]
         for outlet in range(wiring.outlet_rows[pack], wiring.exit_row[pack]):
             at = row(outlet)
@@ -94,15 +96,6 @@ def _split(outlets: Outlets, at: Lanes, incoming: Lanes, flux: Lanes, tiny: floa
     return left
 
 
-@inlined
-def _offer(
-    diagrams: Diagrams, roads: Roads, at: Lanes, head: Lanes, standing: Lanes, parabolic: bool
-) -> None:
-    """Work out `d` and `s` for the next step, from the first cell and the last."""
-    roads.demand[at] = end_demand(diagrams, at, roads.last[at], standing, parabolic)
-    roads.supply[at] = supply(diagrams, at, head, parabolic) / diagrams.capacity[at]
-
-
 @inner
 def godunov_update(
     wiring: Wiring,
@@ -115,7 +108,7 @@ def godunov_update(
     tiny: float,
 ) -> None:
     """`ρ ← ρ − (dt/dx)·(g_out − g_in)`, with `g(ρ₋, ρ₊) = min(demand(ρ₋), supply(ρ₊))` and `ω = Σ μ`."""
-    for pack in range(packs[0], packs[1]):
+    for pack in range(uint32(packs[0]), uint32(packs[1])):
         own, top, bottom = row(pack), wiring.cell_rows[pack], wiring.cell_rows[pack + 1] - 1
         capacity, first, here = diagrams.capacity[own], wiring.first_row[own], cells.vehicles[row(top)]
         entering = none = like(capacity, 0)
@@ -145,11 +138,14 @@ def godunov_update(
             leaving = outlets.vehicles[at] / max(here, tiny) * capacity * roads.demand[own]
             last += _split(outlets, at, incoming, leaving, tiny)
         cells.vehicles[row(bottom)] = roads.last[own] = last
-        standing = none
+        roads.supply[own] = supply(diagrams, own, where_above(depth, first, head, last), parabolic) / capacity
         if wiring.lit[pack]:
             roads.moving[own] = moving = still_moving(diagrams, own, roads.moving[own], incoming, last, tiny)
-            standing = roads.stop_line[own] * (last - moving)
-        _offer(diagrams, roads, own, where_above(depth, first, head, last), standing, parabolic)
+            roads.demand[own] = end_demand(
+                diagrams, own, last, roads.stop_line[own] * (last - moving), parabolic
+            )
+        else:
+            roads.demand[own] = demand(diagrams, own, last, parabolic) / capacity
 
 
 @inlined
@@ -209,7 +205,9 @@ def advance(
     for pack in range(first, last):
         own, roads.queued[pack] = row(pack), True
         standing = roads.stop_line[own] * (roads.last[own] - roads.moving[own])
-        _offer(diagrams, roads, own, cells.vehicles[wiring.first_cell[own]], standing, parabolic)
+        roads.demand[own] = end_demand(diagrams, own, roads.last[own], standing, parabolic)
+        head = cells.vehicles[wiring.first_cell[own]]
+        roads.supply[own] = supply(diagrams, own, head, parabolic) / diagrams.capacity[own]
 
     for step in range(shift.first, shift.last):
         time_s = run.start_s + step * run.dt

@@ -13,10 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from citytraffic.model.network import Network
 from citytraffic.solver.packing import filled, in_packs, in_rows, spread
 from citytraffic.solver.packs import WIDTH
 from citytraffic.solver.segments import EXIT, Segments
 from citytraffic.util.arrays import Bools, Floats, Ints, offsets, rank_in_group, total_by
+from citytraffic.util.remembered import remembered
 
 #: Segments of more cells are sorted by their length first, which leaves the fewest rows empty on real maps.
 _SHORT_CELLS = 8
@@ -63,7 +65,15 @@ class Layout:
 
     @classmethod
     def of(cls, segments: Segments, ghost_arcs: Ints, threads: int, dtype: DTypeLike) -> Layout:
-        """Lay out the segments. The supplies of the ghost cells follow theirs."""
+        """Lay out the segments, or recall how it was done. The supplies of the ghost cells follow theirs."""
+        shape = segments.count, segments.source, segments.target
+        kept = _kept(segments.scenario.network, *shape, ghost_arcs, threads, np.dtype(dtype))
+        if not kept:
+            kept.append(cls._made(segments, ghost_arcs, threads, dtype))
+        return kept[0]
+
+    @classmethod
+    def _made(cls, segments: Segments, ghost_arcs: Ints, threads: int, dtype: DTypeLike) -> Layout:
         size, source, target = len(segments.arc), segments.source, segments.target
         ghost = np.full(size, -1)
         ghost[ghost_arcs] = np.arange(len(ghost_arcs))
@@ -73,11 +83,20 @@ class Layout:
             np.bincount(source[~is_open], minlength=size),
             np.bincount(target[feeds], minlength=size),
         )
-        place, strip_packs = in_packs(
-            _strips(segments, threads),
-            threads,
-            (np.maximum(segments.count, _SHORT_CELLS), segments.lit, turns, feeders, segments.count),
+        strip, at_border = _strips(segments, threads), np.zeros(size, bool)
+        crossing = feeds[strip[source[feeds]] != strip[target[feeds]]]
+        at_border[source[crossing]] = at_border[target[crossing]] = (
+            True  # together, they fill few cache lines
         )
+        shape = (
+            at_border,
+            np.maximum(segments.count, _SHORT_CELLS),
+            segments.lit,
+            turns,
+            feeders,
+            segments.count,
+        )
+        place, strip_packs = in_packs(strip, threads, shape)
         packs, pack = strip_packs[-1], place // WIDTH
 
         cell_segment, depth = segments.cells[0], np.zeros(packs, np.int64)
@@ -109,6 +128,12 @@ class Layout:
         )
         strip_outlets = np.append(outlet_rows[strip_packs[:-1]] * WIDTH, no_outlet + 1)
         return cls(wiring, Places(place, outlet, strip_packs * WIDTH, strip_outlets), cell)
+
+
+@remembered
+def _kept(network: Network, *shape: object) -> list[Layout]:
+    """A place for the layout that all scenarios of one shape share."""
+    return []
 
 
 def _strips(segments: Segments, threads: int) -> Ints:

@@ -46,7 +46,9 @@ class Recorder:
         if first >= self._late_step:
             moved = total_by(self._scenario.network.from_row, tally.movement_out, len(self._late_out))
             self._late_out += moved + tally.arc_exited
-        if first > self._edges[self._frame]:
+        if len(self._edges) == 2:
+            tally = self._whole
+        elif first > self._edges[self._frame]:
             self._open.add(tally)
             tally = self._open
         elif last < self._edges[self._frame + 1]:

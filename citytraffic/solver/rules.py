@@ -6,6 +6,7 @@ since numba would keep one from another file in its cache. `low` and `high` boun
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from numpy import uint32
@@ -21,6 +22,7 @@ from citytraffic.util.compiled import compiled, inlined, inner
 WHOLE_STEP = 0.999
 #: The queue of an outlet whose release does not depend on one.
 NO_LIMIT = 1e9
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(18, -1, -1))
 
 
 class Outlets(NamedTuple):
@@ -154,9 +156,9 @@ def green_flux(wanted: Lanes, d: Lanes, s: Lanes, capacity: Lanes) -> Lanes:
 @inlined
 def _exp(x: Lanes) -> Lanes:
     """`exp(x)` from −8 up to 0, by a series that works on packs."""
-    x, total = max(x, -8) * 0.25, like(x, 1)
-    for n in range(18, 0, -1):
-        total = 1 + total * x * (1 / n)
+    x, total = max(x, -8) * 0.25, like(x, 0)
+    for coefficient in _EXP_SERIES:
+        total = total * x + coefficient
     return (total * total) * (total * total)
 
 

@@ -23,7 +23,12 @@ from citytraffic.util.machine import cores
 logger = logging.getLogger("citytraffic")
 
 Measure = Callable[[Result], Mapping[str, Any]]
+#: A scenario, or a function with its arguments.
+_Job = tuple[Any, dict[str, Any]]
 _MOST_VARIANTS = 1_000_000
+#: Another process gets a batch to a task, so that their network is sent and prepared once. Assumed: the
+#: workers of an executor that does not tell, and a size at which the progress still shows.
+_CLUSTER_WORKERS, _LARGEST_BATCH = 32, 16
 
 
 def sweep(
@@ -65,33 +70,46 @@ def sweep(
     rows: list[Mapping[str, Any]] = [{"error": "Interrupted before it finished."}] * len(jobs)
     with ExitStack() as stack:
         report = progress if callable(progress) else _bar(stack) if progress else None
+        size = 1
         if executor is None:
             executor = ThreadPoolExecutor(cores())
             stack.callback(executor.shutdown, wait=False, cancel_futures=True)
+        elif not isinstance(executor, ThreadPoolExecutor):
+            workers = getattr(executor, "_max_workers", _CLUSTER_WORKERS)
+            size = min(max(len(jobs) // (2 * workers), 1), _LARGEST_BATCH)
         # Futures report through callbacks, which every executor's have in common.
-        finished: queue.SimpleQueue[tuple[int, Future[Any]]] = queue.SimpleQueue()
+        finished: queue.SimpleQueue[tuple[range, Future[Any]]] = queue.SimpleQueue()
+
+        def submit(batch: range) -> None:
+            future = _submit(executor, _Batch([jobs[k] for k in batch], duration, measure))
+            stack.callback(_cancel, future)
+            future.add_done_callback(lambda done: finished.put((batch, done)))
+
         try:
-            for k, (variant, arguments) in enumerate(jobs):
-                future = _submit(executor, variant, arguments, duration, measure)
-                stack.callback(_cancel, future)
-                future.add_done_callback(lambda done, k=k: finished.put((k, done)))  # type: ignore[misc]
-            for count in range(1, len(jobs) + 1):
-                k, future = finished.get()
-                rows[k] = _outcome(future)
+            for first in range(0, len(jobs), size):
+                submit(range(len(jobs))[first : first + size])
+            count = 0
+            while count < len(jobs):
+                batch, future = finished.get()
+                if len(batch) > 1 and not future.cancelled() and future.exception():
+                    for k in batch:  # one of them cannot be sent or sent back, and it fails alone
+                        submit(range(k, k + 1))
+                    continue
+                rows[batch.start : batch.stop], count = _outcome(future, len(batch)), count + len(batch)
                 if report:
                     report(count / len(jobs))
         except KeyboardInterrupt:
             while not finished.empty():
-                k, future = finished.get()
-                rows[k] = _outcome(future)
+                batch, future = finished.get()
+                rows[batch.start : batch.stop] = _outcome(future, len(batch))
     return _table(labels, rows)
 
 
-def _jobs(variants: Any, grid: Any) -> tuple[pd.DataFrame, list[tuple[Any, dict[str, Any]]]]:
+def _jobs(variants: Any, grid: Any) -> tuple[pd.DataFrame, list[_Job]]:
     """The first columns of the table, and each variant with its arguments."""
     if isinstance(variants, Mapping) and grid is None:
         labels = pd.DataFrame({"variant": list(variants)})
-        jobs: list[tuple[Any, dict[str, Any]]] = [(variant, {}) for variant in variants.values()]
+        jobs: list[_Job] = [(variant, {}) for variant in variants.values()]
     elif callable(variants) and isinstance(grid, Mapping | pd.DataFrame):
         points = grid.to_dict("records") if isinstance(grid, pd.DataFrame) else _combinations(grid)
         labels, jobs = pd.DataFrame(points), [(variants, point) for point in points]
@@ -118,27 +136,33 @@ def _combinations(grid: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(grid, point, strict=True)) for point in product(*axes)]
 
 
-def _submit(executor: Executor, *job: Any) -> Future[Any]:
-    """A variant that the executor refuses, as when it cannot be pickled, fails alone."""
+def _submit(executor: Executor, batch: _Batch) -> Future[Any]:
+    """An executor may refuse a batch at once, as when it cannot be pickled."""
     try:
-        return executor.submit(_Job(*job).run)
+        return executor.submit(batch.run)
     except Exception as error:
         failed: Future[Any] = Future()
         failed.set_exception(error)
         return failed
 
 
-class _Job:
-    """One variant. Dask takes dataclasses and dicts apart when they are arguments, but leaves this whole."""
+class _Batch:
+    """Variants. Dask takes dataclasses and dicts apart when they are arguments, but leaves this whole."""
 
-    def __init__(
-        self, variant: Any, arguments: dict[str, Any], duration: float | None, measure: Measure | None
-    ) -> None:
-        self._variant, self._arguments, self._duration, self._measure = variant, arguments, duration, measure
+    def __init__(self, jobs: list[_Job], duration: float | None, measure: Measure | None) -> None:
+        self._jobs, self._duration, self._measure = jobs, duration, measure
 
-    def run(self) -> dict[str, Any]:
-        """Make the scenario, simulate it, and send back only its figures."""
-        scenario = self._variant(**self._arguments) if callable(self._variant) else self._variant
+    def run(self) -> list[dict[str, Any]]:
+        """Make and simulate each scenario, and send back only its figures."""
+        rows = []
+        for variant, arguments in self._jobs:
+            try:
+                rows.append(self._figures(variant(**arguments) if callable(variant) else variant))
+            except Exception as error:
+                rows.append(_failure(error))
+        return rows
+
+    def _figures(self, scenario: Any) -> dict[str, Any]:
         if not isinstance(scenario, Scenario):
             raise InputError(f"A variant must be a Scenario, not {type(scenario).__name__}.")
         steady = is_steady(scenario, self._duration or scenario.duration_s)
@@ -155,13 +179,15 @@ def _cancel(future: Future[Any]) -> None:
         future.cancel()
 
 
-def _outcome(future: Future[Any]) -> Mapping[str, Any]:
+def _outcome(future: Future[Any], size: int) -> list[Mapping[str, Any]]:
     try:
         return future.result()
-    except InputError as error:
-        return {"error": str(error)}
     except (Exception, CancelledError) as error:
-        return {"error": f"{type(error).__name__}: {error}"}
+        return [_failure(error)] * size
+
+
+def _failure(error: BaseException) -> dict[str, Any]:
+    return {"error": str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"}
 
 
 def _table(labels: pd.DataFrame, rows: list[Mapping[str, Any]]) -> pd.DataFrame:
