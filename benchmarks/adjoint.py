@@ -148,7 +148,7 @@ def by_phase_end(stepper, clock, warm_steps):
     gaps = junctions.rules.gaps
     sizes += len(gaps.outlet), len(gaps.foe_outlet)
     tape = Tape(*(np.empty((clock.steps, size), np.float32) for size in sizes))
-    forward(stepper._advance.args, stepper._no_edges, np.zeros(2, np.int64), tape)
+    forward(stepper._advance.args, stepper.no_edges, np.zeros(2, np.int64), tape)
     target = np.where(segments.target < 0, -1, place[segments.target])
     first_cell = np.append(0, np.cumsum(segments.count))
     at = Places(place, first_cell, layout.cell, layout.places.outlet, place[segments.source], target)

@@ -6,6 +6,7 @@ import time
 import xml.etree.ElementTree as ET
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,30 +15,36 @@ import numpy as np
 HOUR = 3600
 
 
-def stepping(file: str, threads: str = "1", scale: str = "1") -> Any:
+def stepping(file: str, threads: str = "1", scale: str = "1", mode: str = "fixed") -> Any:
     """The best of five warm calls of `simulate`."""
     import citytraffic as ct
 
     scenario = ct.load(file, demand_scale=float(scale))
+    scenario = replace(scenario, signals=tuple(plan.run_as(mode) for plan in scenario.signals))
     ct.simulate(scenario, 60)
     runs = (ct.simulate(scenario, HOUR, threads=int(threads)) for _ in range(5))
     return min(runs, key=lambda run: run.simulate_seconds).summary
 
 
-def sweeping(file: str) -> Any:
-    """Seconds for 16 variants on one thread and on two."""
+def timings(scenario: Any) -> Any:
+    """The arguments of a sweep over 64 timings of the largest signal, in any release."""
+    import citytraffic as ct
+
+    largest = max(scenario.signals, key=lambda plan: len(scenario.network.controlled[plan.controller]))
+    grid = {"cycle_s": range(120, 160, 5), "offset_s": range(0, 80, 10)}
+    return partial(ct.edit.set_timing, scenario, largest.controller), grid
+
+
+def sweeping(file: str, workers: str = "2") -> Any:
+    """Seconds for that sweep, once the solver is loaded."""
     import citytraffic as ct
 
     scenario = ct.load(file)
-    ct.simulate(scenario, 60)
-    variants = {str(k): replace(scenario, demand=scenario.demand.scaled(0.7 + k / 50)) for k in range(16)}
-    seconds = {1: [], 2: []}
-    for workers in (1, 2) * 2:
-        with ThreadPoolExecutor(workers) as pool:
-            began = time.perf_counter()
-            ct.sweep({name: replace(variant) for name, variant in variants.items()}, executor=pool)
-            seconds[workers].append(time.perf_counter() - began)
-    return [min(times) for times in seconds.values()]
+    ct.sweep(*timings(scenario), duration=60, progress=False)
+    with ThreadPoolExecutor(int(workers)) as pool:
+        began = time.perf_counter()
+        assert not ct.sweep(*timings(scenario), executor=pool, progress=False)["error"].any()
+        return time.perf_counter() - began
 
 
 def streaming(file: str) -> Any:
@@ -50,7 +57,8 @@ def streaming(file: str) -> Any:
     scenario = ct.load(file)
     stepper = LocalStepper(scenario, Clock(0, 0.5, 1), "float32")
     stepper.configure(Conditions(0, scenario.signals, scenario.open_share(0)))
-    parts = stepper._cells, stepper._roads, stepper._outlets, *stepper._diagrams, stepper._layout.wiring
+    own = stepper.arguments
+    parts = own.cells, own.roads, own.outlets, own.diagrams, own.wiring, own.rules.gaps
     size = sum(array.nbytes for part in parts for array in part)
     values, best = np.zeros(size // 4, np.float32), np.inf
     for _ in range(200):

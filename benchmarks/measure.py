@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 RUN = [sys.executable, "-m", "citytraffic", "run"]
+#: No scenario comes from the cache, and Python keeps its byte code, as it does after an installation.
+_ENVIRONMENT = os.environ | {"CITYTRAFFIC_CACHE_MB": "0", "PYTHONDONTWRITEBYTECODE": ""}
 
 
 class Measure(NamedTuple):
@@ -27,7 +29,7 @@ def measure(*command: object, **environment: str) -> Measure:
     with tempfile.TemporaryFile("w+") as log:
         began = time.perf_counter()
         child = subprocess.Popen(
-            list(map(str, command)), stdout=log, stderr=log, env=os.environ | environment
+            list(map(str, command)), stdout=log, stderr=log, env=_ENVIRONMENT | environment
         )
         _, status, usage = os.wait4(child.pid, 0)
         seconds, child.returncode = time.perf_counter() - began, status

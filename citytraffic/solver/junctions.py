@@ -15,7 +15,7 @@ from citytraffic.solver.giving_way import GivingWay
 from citytraffic.solver.layout import Places
 from citytraffic.solver.lights import Lights, unlit_greens
 from citytraffic.solver.packing import filled, spread
-from citytraffic.solver.rules import Outlets, Rules, Sharing, accept_gaps
+from citytraffic.solver.rules import Outlets, Rules, Sharing
 from citytraffic.solver.segments import CommonLanes, Segments
 from citytraffic.solver.stepper import CHUNK_STEPS, Conditions
 from citytraffic.util.arrays import Floats, Ints, offsets
@@ -58,9 +58,9 @@ class Junctions:
         if before is None or new_roads or new_plans or before.period != conditions.period:
             self._sharing.blocking[:] = self._giving_way.blocking(self._common)
         self.outlets.release[:] = self.outlets.capacity
-        accept_gaps(yielding, self.outlets, 0, self._strips)
         signals = *self._lights, self.controllers.machines
-        self.rules = Rules(*signals, self._sharing, yielding, lit_foes, queues, self._clock.gap_steps)
+        steps = conditions.step, self._clock.gap_steps
+        self.rules = Rules(*signals, self._sharing, yielding, lit_foes, queues, *steps)
         return new_roads
 
     @property

@@ -50,6 +50,20 @@ class Run(NamedTuple):
     tiny: float  # less than this is flushed to zero, since denormal numbers slow the loops
 
 
+class Arguments(NamedTuple):
+    """Those of `advance` that last until the conditions change."""
+
+    run: Run
+    wiring: Wiring
+    diagrams: Diagrams
+    cells: CellState
+    roads: Roads
+    outlets: Outlets
+    rules: Rules
+    books: Books
+    bursts: Bursts
+
+
 @inner
 def junction_flux(wiring: Wiring, roads: Roads, outlets: Outlets, first: int, last: int, tiny: float) -> None:
     """`F_ij` of the outlets of some packs, but for those to the open road."""
@@ -168,7 +182,7 @@ def _set_bursts(bursts: Bursts, step: int, roads: Roads, outlets: Outlets) -> No
     if spell < len(bursts.share) and step % bursts.steps == 0:
         for pack in range(len(roads.arriving) // WIDTH):
             roads.arriving[row(pack)] = bursts.arriving[spell][row(pack)]
-        for pack in range(len(outlets.share) // WIDTH):
+        for pack in range(bursts.share.shape[1] // WIDTH):
             outlets.share[row(pack)] = bursts.share[spell][row(pack)]
 
 
@@ -208,6 +222,8 @@ def advance(
         roads.demand[own] = end_demand(diagrams, own, roads.last[own], standing, parabolic)
         head = cells.vehicles[wiring.first_cell[own]]
         roads.supply[own] = supply(diagrams, own, head, parabolic) / diagrams.capacity[own]
+    if shift.first == rules.first_step:
+        accept_gaps(rules.gaps, outlets, shift.low, shift.high)
 
     for step in range(shift.first, shift.last):
         time_s = run.start_s + step * run.dt

@@ -31,6 +31,7 @@ class Places(NamedTuple):
     outlet: Ints
     strip_segments: Ints  # where the segments of each thread start, and where the last ones end
     strip_outlets: Ints
+    width: int = WIDTH  # the lanes of a pack that this run has: all, or one of a batch
 
     @classmethod
     def natural(cls, segments: Segments) -> Places:
@@ -64,16 +65,18 @@ class Layout:
     cell: Ints  # the place of each of `Segments.cells`
 
     @classmethod
-    def of(cls, segments: Segments, ghost_arcs: Ints, threads: int, dtype: DTypeLike) -> Layout:
+    def of(cls, segments: Segments, ghost_arcs: Ints, threads: int, dtype: DTypeLike, width: int) -> Layout:
         """Lay out the segments, or recall how it was done. The supplies of the ghost cells follow theirs."""
         shape = segments.count, segments.source, segments.target
-        kept = _kept(segments.scenario.network, *shape, ghost_arcs, threads, np.dtype(dtype))
+        kept = _kept(segments.scenario.network, *shape, ghost_arcs, threads, np.dtype(dtype), width)
         if not kept:
-            kept.append(cls._made(segments, ghost_arcs, threads, dtype))
+            kept.append(cls._made(segments, ghost_arcs, threads, dtype, width))
         return kept[0]
 
     @classmethod
-    def _made(cls, segments: Segments, ghost_arcs: Ints, threads: int, dtype: DTypeLike) -> Layout:
+    def _made(
+        cls, segments: Segments, ghost_arcs: Ints, threads: int, dtype: DTypeLike, width: int
+    ) -> Layout:
         size, source, target = len(segments.arc), segments.source, segments.target
         ghost = np.full(size, -1)
         ghost[ghost_arcs] = np.arange(len(ghost_arcs))
@@ -96,23 +99,23 @@ class Layout:
             feeders,
             segments.count,
         )
-        place, strip_packs = in_packs(strip, threads, shape)
-        packs, pack = strip_packs[-1], place // WIDTH
+        place, strip_packs = in_packs(strip, threads, shape, width)
+        packs, pack = strip_packs[-1], place // width
 
         cell_segment, depth = segments.cells[0], np.zeros(packs, np.int64)
         np.maximum.at(depth, pack, segments.count)
         from_end = offsets(segments.count)[1:][cell_segment] - np.arange(len(cell_segment))
-        cell, cell_rows = in_rows(place[cell_segment], depth[pack[cell_segment]] - from_end, packs)
+        cell, cell_rows = in_rows(place[cell_segment], depth[pack[cell_segment]] - from_end, packs, width)
         most_turns = np.zeros(packs, np.int64)
         np.maximum.at(most_turns, pack, turns)
         rank = np.where(is_open, most_turns[pack[source]], rank_in_group(source))
-        outlet, outlet_rows = in_rows(place[source], rank, packs)
-        feed, feed_rows = in_rows(place[target[feeds]], rank_in_group(target[feeds]), packs)
+        outlet, outlet_rows = in_rows(place[source], rank, packs, width)
+        feed, feed_rows = in_rows(place[target[feeds]], rank_in_group(target[feeds]), packs, width)
 
-        supply = np.where(target == EXIT, packs * WIDTH + ghost[source], place[target])
-        last_cell = (cell_rows[1:, None] - 1) * WIDTH + np.arange(WIDTH)
-        first_cell = last_cell.ravel() - spread(segments.count - 1, place, packs * WIDTH, np.int64) * WIDTH
-        no_outlet = outlet_rows[-1] * WIDTH  # it lies past the last row, and its flux stays 0
+        supply = np.where(target == EXIT, packs * width + ghost[source], place[target])
+        last_cell = (cell_rows[1:, None] - 1) * width + np.arange(width)
+        first_cell = last_cell.ravel() - spread(segments.count - 1, place, packs * width, np.int64) * width
+        no_outlet = outlet_rows[-1] * width  # it lies past the last row, and its flux stays 0
         wiring = Wiring(
             strip_packs,
             cell_rows,
@@ -120,14 +123,14 @@ class Layout:
             feed_rows,
             exit_row=outlet_rows[:-1] + most_turns,
             lit=total_by(pack, segments.lit, packs) > 0,
-            first_row=filled(packs * WIDTH, dtype, first_cell // WIDTH - np.repeat(cell_rows[:-1], WIDTH)),
+            first_row=filled(packs * width, dtype, first_cell // width - np.repeat(cell_rows[:-1], width)),
             first_cell=first_cell.astype(np.uint32),
             last_cell=last_cell.ravel().astype(np.uint32),
             outlet_target=spread(supply, outlet, no_outlet, np.uint32),
-            feed_outlet=spread(outlet[feeds], feed, feed_rows[-1] * WIDTH, np.uint32, no_outlet),
+            feed_outlet=spread(outlet[feeds], feed, feed_rows[-1] * width, np.uint32, no_outlet),
         )
-        strip_outlets = np.append(outlet_rows[strip_packs[:-1]] * WIDTH, no_outlet + 1)
-        return cls(wiring, Places(place, outlet, strip_packs * WIDTH, strip_outlets), cell)
+        strip_outlets = np.append(outlet_rows[strip_packs[:-1]] * width, no_outlet + 1)
+        return cls(wiring, Places(place, outlet, strip_packs * width, strip_outlets, width), cell)
 
 
 @remembered

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -28,14 +27,16 @@ from citytraffic.util.arrays import Floats, total_by
 
 
 class LocalStepper:
-    """The state of the local scheme."""
+    """The state of the local scheme. With a `width` of 1 it only prepares a lane of a batch."""
 
-    def __init__(self, scenario: Scenario, clock: Clock, dtype: DTypeLike, threads: int = 1) -> None:
+    def __init__(
+        self, scenario: Scenario, clock: Clock, dtype: DTypeLike, threads: int = 1, width: int = WIDTH
+    ) -> None:
         self._scenario, self._clock, self._dtype = scenario, clock, np.dtype(dtype)
         self._starts, self._ends = Ghosts(scenario, "start"), Ghosts(scenario, "end")
         threads = 1 if scenario.boundaries else threads
         self._segments = segments = Segments.of(scenario)
-        self._layout = layout = Layout.of(segments, self._ends.arcs, threads, dtype)
+        self._layout = layout = Layout.of(segments, self._ends.arcs, threads, dtype, width)
         self._trunks = layout.places.segment[: segments.trunks]
         self._run = kernel.Run(
             start_s=clock.start_s,
@@ -48,7 +49,7 @@ class LocalStepper:
         self._outlets = self._junctions.outlets
         self._conditions: Conditions | None = None
         self._held: Floats = np.zeros(segments.trunks)
-        self._no_edges = kernel.Edges(*(np.zeros(0, np.int64), np.zeros((0, 0), dtype)) * 2)
+        self.no_edges = kernel.Edges(*(np.zeros(0, np.int64), np.zeros((0, 0), dtype)) * 2)
         self._bursts = kernel.Bursts(1, *(np.zeros((0, 0), dtype),) * 2)
         self._fill()
         self._books = Books.of(segments, layout, self._cells.vehicles)
@@ -70,21 +71,26 @@ class LocalStepper:
         junctions = self._junctions
         junctions.configure(conditions, 8 * np.spacing(self._real(1)).item())
         state = self._layout.wiring, junctions.diagrams, self._cells, self._roads, self._outlets
-        advance: Any = kernel.advance
-        self._advance = partial(advance, self._run, *state, junctions.rules, self._books, self._bursts)
+        self.arguments = kernel.Arguments(self._run, *state, junctions.rules, self._books, self._bursts)
+        self._advance = partial(kernel.advance, *self.arguments)
 
     def advance(self, first: int, last: int) -> Tally:
         """Take some steps."""
-        edges = self._edges(first, last) if self._scenario.boundaries else self._no_edges
+        edges = self._edges(first, last) if self._scenario.boundaries else self.no_edges
         self._threads.run(partial(self._advance, edges), first, last)
         self._roads.waiting[edges.start_segment] = self._books.waiting_s[edges.start_segment] = 0
-        take_tally(self._books, self._sources, self._tally)
+        self.tally()
         self._junctions.controllers.empty_log()
         if self._scenario.closures:
             steps = last - first
             held = self._held + self._held_rate * (steps + 1) / 2
             self._tally.arc_waiting_s[:] += held * steps * self._clock.dt
             self._held += self._held_rate * steps
+        return self._tally
+
+    def tally(self) -> Tally:
+        """What is in the books."""
+        take_tally(self._books, self._sources, self._tally)
         return self._tally
 
     def follow(self, steps: int, inflow_vph: Floats, share: Floats) -> None:
@@ -99,7 +105,9 @@ class LocalStepper:
 
         It takes the fixed plans' offsets and [plan, phase] durations, and those of the others that changed.
         """
-        state = (*self._cells, *self._roads, *self._outlets, self._books.before, self._held)
+        gaps = self._junctions.rules.gaps
+        state = [*self._cells, *self._roads, *self._outlets, self._books.before, self._held]
+        state += gaps.queued, gaps.ahead, gaps.expected
         saved = [values.copy() for values in state]
         restart = self._junctions.controllers.checkpoint(self._clock.start_s)
 
@@ -147,7 +155,7 @@ class LocalStepper:
         """Make the kernel's state, with the initial densities in it."""
         scenario, segments, layout, dtype = self._scenario, self._segments, self._layout, self._dtype
         period, places = scenario.demand.period_at(scenario.start_s), layout.places
-        cells, size = layout.wiring.cell_rows[-1] * WIDTH, places.strip_segments[-1]
+        cells, size = layout.wiring.cell_rows[-1] * places.width, places.strip_segments[-1]
         vehicles = spread(segments.initial_vehicles(period), layout.cell, cells, dtype)
         last = vehicles[layout.wiring.last_cell]
         self._outlets.vehicles[places.outlet] = last[places.segment[segments.source]] * segments.shares(
@@ -161,5 +169,5 @@ class LocalStepper:
             stop_line=spread(segments.stop_line, places.segment, size, dtype),
             supply=filled(size + len(self._ends.arcs), dtype, 1),
             waiting=filled(size, np.float64),  # since a long queue grows by tiny amounts
-            queued=np.ones(size // WIDTH, bool),
+            queued=np.ones(size // places.width, bool),
         )

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from citytraffic.solver.packs import WIDTH
 from citytraffic.util.arrays import Ints, offsets
 
 _CACHE_LINE = 64
@@ -30,7 +29,7 @@ def spread(values: ArrayLike, place: Ints, size: int, dtype: DTypeLike, empty: f
     return array
 
 
-def in_packs(strip: Ints, strips: int, shape: Sequence[NDArray[Any]]) -> tuple[Ints, Ints]:
+def in_packs(strip: Ints, strips: int, shape: Sequence[NDArray[Any]], width: int) -> tuple[Ints, Ints]:
     """A place for each thing, beside those of like `shape`; and the pack in which each strip starts.
 
     Each key is sorted up and down in turns, so that neighbours stay alike where the key before it changes.
@@ -41,14 +40,14 @@ def in_packs(strip: Ints, strips: int, shape: Sequence[NDArray[Any]]) -> tuple[I
         key = key * (most + 1) + np.where(key % 2, most - values, values)
         key = np.unique(key, return_inverse=True)[1]
     order, counts = np.argsort(key, kind="stable"), np.bincount(strip, minlength=strips)
-    strip_packs, place = offsets(-(-counts // WIDTH)), np.empty(len(key), np.int64)
-    place[order] = np.arange(len(key)) + (strip_packs * WIDTH - offsets(counts))[strip[order]]
+    strip_packs, place = offsets(-(-counts // width)), np.empty(len(key), np.int64)
+    place[order] = np.arange(len(key)) + (strip_packs * width - offsets(counts))[strip[order]]
     return place, strip_packs
 
 
-def in_rows(owner: Ints, rank: Ints, packs: int) -> tuple[Ints, Ints]:
+def in_rows(owner: Ints, rank: Ints, packs: int, width: int) -> tuple[Ints, Ints]:
     """A place for each member, in its owner's lane and the row of its rank; and each pack's first row."""
     depth = np.zeros(packs, np.int64)
-    np.maximum.at(depth, owner // WIDTH, rank + 1)
+    np.maximum.at(depth, owner // width, rank + 1)
     rows = offsets(depth)
-    return (rows[owner // WIDTH] + rank) * WIDTH + owner % WIDTH, rows
+    return (rows[owner // width] + rank) * width + owner % width, rows

@@ -85,6 +85,8 @@ def begin_step(
     """Work out `g(ω_k, ω_k+1)` inside the segments, and all that the junctions need to know."""
     diagrams, vehicles, parabolic = road.diagrams, road.vehicles, road.parabolic
     time_s, controllers = road.start_s + step * road.dt, len(rules.lights.offset_s)
+    if step == rules.first_step:
+        accept_gaps(rules.gaps, outlets, 0, 1)
     switch_lights(rules.lights, 0, controllers, time_s, road.dt, outlets.protected, outlets.permitted)
     for i in range(len(road.d)):
         first, last = road.first[i], road.last_cell[i]

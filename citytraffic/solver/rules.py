@@ -16,7 +16,7 @@ from citytraffic.solver.flux import Diagrams, demand, end_demand, supply
 from citytraffic.solver.lights import Lights
 from citytraffic.solver.packs import WIDTH, Lanes, lanes_above, like, row, trailing_zeros, where_above
 from citytraffic.util.arrays import Floats, Ints
-from citytraffic.util.compiled import compiled, inlined, inner
+from citytraffic.util.compiled import inlined, inner
 
 #: A green fraction above this is a whole step, but for rounding.
 WHOLE_STEP = 0.999
@@ -136,6 +136,7 @@ class Rules(NamedTuple):
     gaps: Gaps
     lit_foes: LitFoes
     queues: Queues
+    first_step: int  # before which the gaps are found anew
     gap_steps: int
 
 
@@ -162,7 +163,7 @@ def _exp(x: Lanes) -> Lanes:
     return (total * total) * (total * total)
 
 
-@compiled
+@inner
 def accept_gaps(gaps: Gaps, outlets: Outlets, low: int, high: int) -> None:
     """Lower `c_ij` of each movement that gives way: `c·exp(−q·(t_c − t_f/2))`, but never to zero."""
     first, last = gaps.strip_packs[low], gaps.strip_packs[high]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Literal
 
@@ -19,7 +19,7 @@ from citytraffic.solver.local import LocalStepper
 from citytraffic.solver.multipath import GlobalStepper
 from citytraffic.solver.record import Listener, Recorder
 from citytraffic.solver.stepper import CHUNK_STEPS, Conditions, Stepper
-from citytraffic.util.arrays import Ints
+from citytraffic.util.arrays import Floats, Ints
 from citytraffic.util.checks import InputError, check_duration, check_number
 from citytraffic.util.machine import cores
 
@@ -106,16 +106,23 @@ def drive(
     changes = set(steps.tolist())
     for begin, end in pairwise(sorted(changes | recorder.stops)):
         if begin in changes:
-            # A change takes effect at the nearest step, so the middle of the step is past it.
-            now = float(clock.time_s(begin)) + clock.dt / 2
-            plans = tuple(plans_at(scenario.signals, now).values())
-            period = scenario.demand.period_at(now)
-            stepper.configure(Conditions(period, plans, scenario.open_share(now), begin, next(surges)))
-        for first in range(begin, end, CHUNK_STEPS):
-            last = min(first + CHUNK_STEPS, end)
+            stepper.configure(conditions_at(scenario, clock, begin, next(surges)))
+        for first, last in chunks(begin, end):
             recorder.add(stepper.advance(first, last), first, last)
             if progress:
                 progress(last / clock.steps)
+
+
+def conditions_at(scenario: Scenario, clock: Clock, step: int, surge: Floats | float = 1.0) -> Conditions:
+    """A change takes effect at the nearest step, so the middle of the step is past it."""
+    now = float(clock.time_s(step)) + clock.dt / 2
+    plans = tuple(plans_at(scenario.signals, now).values())
+    return Conditions(scenario.demand.period_at(now), plans, scenario.open_share(now), step, surge)
+
+
+def chunks(begin: int, end: int) -> Iterator[tuple[int, int]]:
+    """Some steps, cut into those that one tally can cover."""
+    return pairwise([*range(begin, end, CHUNK_STEPS), end])
 
 
 def _changes(scenario: Scenario, clock: Clock) -> Ints:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import logging
-import queue
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import product
 from typing import Any
@@ -13,22 +12,14 @@ from typing import Any
 import pandas as pd
 
 from citytraffic.model.scenario import Scenario
-from citytraffic.results.comparison import NETWORK_FIGURES, network_figures
-from citytraffic.results.loads import is_steady
-from citytraffic.results.result import Result
-from citytraffic.solver.run import simulate
-from citytraffic.util.checks import MAX_DURATION_S, InputError, check_duration
+from citytraffic.results.comparison import NETWORK_FIGURES
+from citytraffic.study.sweep_tasks import Job, Measure, Tasks
+from citytraffic.util.checks import InputError, check_duration
 from citytraffic.util.machine import cores
 
 logger = logging.getLogger("citytraffic")
 
-Measure = Callable[[Result], Mapping[str, Any]]
-#: A scenario, or a function with its arguments.
-_Job = tuple[Any, dict[str, Any]]
 _MOST_VARIANTS = 1_000_000
-#: Another process gets a batch to a task, so that their network is sent and prepared once. Assumed: the
-#: workers of an executor that does not tell, and a size at which the progress still shows.
-_CLUSTER_WORKERS, _LARGEST_BATCH = 32, 16
 
 
 def sweep(
@@ -70,46 +61,27 @@ def sweep(
     rows: list[Mapping[str, Any]] = [{"error": "Interrupted before it finished."}] * len(jobs)
     with ExitStack() as stack:
         report = progress if callable(progress) else _bar(stack) if progress else None
-        size = 1
         if executor is None:
             executor = ThreadPoolExecutor(cores())
             stack.callback(executor.shutdown, wait=False, cancel_futures=True)
-        elif not isinstance(executor, ThreadPoolExecutor):
-            workers = getattr(executor, "_max_workers", _CLUSTER_WORKERS)
-            size = min(max(len(jobs) // (2 * workers), 1), _LARGEST_BATCH)
-        # Futures report through callbacks, which every executor's have in common.
-        finished: queue.SimpleQueue[tuple[range, Future[Any]]] = queue.SimpleQueue()
-
-        def submit(batch: range) -> None:
-            future = _submit(executor, _Batch([jobs[k] for k in batch], duration, measure))
-            stack.callback(_cancel, future)
-            future.add_done_callback(lambda done: finished.put((batch, done)))
-
+        tasks = Tasks(executor, jobs, duration, measure)
+        stack.callback(tasks.stop)
         try:
-            for first in range(0, len(jobs), size):
-                submit(range(len(jobs))[first : first + size])
-            count = 0
-            while count < len(jobs):
-                batch, future = finished.get()
-                if len(batch) > 1 and not future.cancelled() and future.exception():
-                    for k in batch:  # one of them cannot be sent or sent back, and it fails alone
-                        submit(range(k, k + 1))
-                    continue
-                rows[batch.start : batch.stop], count = _outcome(future, len(batch)), count + len(batch)
+            for count, (k, row) in enumerate(tasks.rows(), 1):
+                rows[k] = row
                 if report:
                     report(count / len(jobs))
         except KeyboardInterrupt:
-            while not finished.empty():
-                batch, future = finished.get()
-                rows[batch.start : batch.stop] = _outcome(future, len(batch))
+            for k, row in tasks.finished():
+                rows[k] = row
     return _table(labels, rows)
 
 
-def _jobs(variants: Any, grid: Any) -> tuple[pd.DataFrame, list[_Job]]:
+def _jobs(variants: Any, grid: Any) -> tuple[pd.DataFrame, list[Job]]:
     """The first columns of the table, and each variant with its arguments."""
     if isinstance(variants, Mapping) and grid is None:
         labels = pd.DataFrame({"variant": list(variants)})
-        jobs: list[_Job] = [(variant, {}) for variant in variants.values()]
+        jobs: list[Job] = [(variant, {}) for variant in variants.values()]
     elif callable(variants) and isinstance(grid, Mapping | pd.DataFrame):
         points = grid.to_dict("records") if isinstance(grid, pd.DataFrame) else _combinations(grid)
         labels, jobs = pd.DataFrame(points), [(variants, point) for point in points]
@@ -134,60 +106,6 @@ def _combinations(grid: Mapping[str, Any]) -> list[dict[str, Any]]:
     if count > _MOST_VARIANTS:
         raise InputError(f"The grid has {count:,} combinations, and the limit is {_MOST_VARIANTS:,}.")
     return [dict(zip(grid, point, strict=True)) for point in product(*axes)]
-
-
-def _submit(executor: Executor, batch: _Batch) -> Future[Any]:
-    """An executor may refuse a batch at once, as when it cannot be pickled."""
-    try:
-        return executor.submit(batch.run)
-    except Exception as error:
-        failed: Future[Any] = Future()
-        failed.set_exception(error)
-        return failed
-
-
-class _Batch:
-    """Variants. Dask takes dataclasses and dicts apart when they are arguments, but leaves this whole."""
-
-    def __init__(self, jobs: list[_Job], duration: float | None, measure: Measure | None) -> None:
-        self._jobs, self._duration, self._measure = jobs, duration, measure
-
-    def run(self) -> list[dict[str, Any]]:
-        """Make and simulate each scenario, and send back only its figures."""
-        rows = []
-        for variant, arguments in self._jobs:
-            try:
-                rows.append(self._figures(variant(**arguments) if callable(variant) else variant))
-            except Exception as error:
-                rows.append(_failure(error))
-        return rows
-
-    def _figures(self, scenario: Any) -> dict[str, Any]:
-        if not isinstance(scenario, Scenario):
-            raise InputError(f"A variant must be a Scenario, not {type(scenario).__name__}.")
-        steady = is_steady(scenario, self._duration or scenario.duration_s)
-        frames_s = MAX_DURATION_S if steady and not self._measure else None
-        result = simulate(scenario, self._duration, frame_interval=frames_s, threads=1)
-        extra = self._measure(result) if self._measure else {}
-        if not isinstance(extra, Mapping | pd.Series):
-            raise InputError(f"measure must return a dict of columns, not {type(extra).__name__}.")
-        return {**network_figures(result), **extra, "demand": scenario.demand.description, "error": ""}
-
-
-def _cancel(future: Future[Any]) -> None:
-    if not future.done():
-        future.cancel()
-
-
-def _outcome(future: Future[Any], size: int) -> list[Mapping[str, Any]]:
-    try:
-        return future.result()
-    except (Exception, CancelledError) as error:
-        return [_failure(error)] * size
-
-
-def _failure(error: BaseException) -> dict[str, Any]:
-    return {"error": str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"}
 
 
 def _table(labels: pd.DataFrame, rows: list[Mapping[str, Any]]) -> pd.DataFrame:

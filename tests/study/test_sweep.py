@@ -1,10 +1,12 @@
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import pandas as pd
 import pytest
 
+from citytraffic.solver import batch
 from citytraffic.solver.run import simulate
 from citytraffic.study import edit
 from citytraffic.study.sweep import sweep
@@ -72,9 +74,11 @@ def test_ctrl_c_keeps_the_finished_rows():
 
 def test_a_process_pool():
     named = {"now": TOWN, "wave": edit.green_wave(TOWN, "Main Street"), "wrong": None}
+    named["unsent"] = (k for k in ())  # it cannot be pickled, and shares a task with the one before
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         table = sweep(named, duration=600, executor=pool)
-    pd.testing.assert_frame_equal(table, sweep(named, duration=600))
+    pd.testing.assert_frame_equal(table[:3], sweep(named, duration=600)[:3])
+    assert "pickle" in table["error"][3]
     assert table["variant"].tolist() == list(named)
     assert "must be a Scenario" in table["error"][2]
 
@@ -120,3 +124,15 @@ def test_a_sweep_has_the_total_delay_of_a_run_whose_plans_change():
     later = edit.set_timing(TOWN, "cB", greens_s=[18, 32], start=900, end=1800)
     (hours,) = sweep({"later": later})["total_delay_hours"]
     assert hours == pytest.approx(simulate(later).summary["total_delay_hours"], rel=1e-6)
+
+
+def test_batches_give_the_rows_of_single_runs_and_a_failure_stays_alone(monkeypatch):
+    sizes, drive = [], batch._drive
+    monkeypatch.setattr(batch, "_drive", lambda *given: (drive(*given), sizes.append(len(given[0]))))
+    make, cycles = partial(edit.set_timing, TOWN, "cB"), [5, *range(60, 94)]
+    with ThreadPoolExecutor(2) as pool:
+        table = sweep(make, {"cycle_s": cycles}, duration=300, executor=pool)
+    assert sorted(sizes) == [15, 16]
+    singles = [sweep(make, {"cycle_s": [cycle_s]}, duration=300) for cycle_s in cycles]
+    assert table["error"].tolist() == [row["error"][0] for row in singles]
+    assert table["delay_hours"][1:].tolist() == [row["delay_hours"][0] for row in singles[1:]]
