@@ -4,6 +4,7 @@ python benchmarks/counts_speed.py
 """
 
 import logging
+import os
 import tempfile
 import time
 from collections.abc import Callable
@@ -59,4 +60,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    os.environ["CITYTRAFFIC_CACHE_MB"] = "0"  # every scenario is built, and none is kept
     main()

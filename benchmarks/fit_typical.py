@@ -6,6 +6,7 @@ It also shows what each part of the estimate is worth, by leaving it out.
 """
 
 import logging
+import os
 from dataclasses import replace
 from functools import partial
 from unittest.mock import patch
@@ -71,4 +72,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    os.environ["CITYTRAFFIC_CACHE_MB"] = "0"  # every scenario is built, and none is kept
     main()

@@ -64,4 +64,5 @@ def main():
 
 
 if __name__ == "__main__":
+    os.environ["CITYTRAFFIC_CACHE_MB"] = "0"  # every scenario is built, and none is kept
     main()

@@ -80,9 +80,7 @@ def main() -> None:
             for _ in range(3)
         ]
         fixed_s, actuated_s = map(min, zip(*rounds, strict=True))
-        print(
-            f"Rome, all actuated: {actuated_s:.3f} s, which is {actuated_s / fixed_s:.2f} times the fixed plans"
-        )
+        print(f"Rome, all actuated: {actuated_s:.3f} s, {actuated_s / fixed_s:.2f} times the fixed plans")
         sweeps(saved["rome"], folder, sys.argv[1:])
         day = measure(*RUN, city("rome.osm.gz"), "--out", folder / "day", "--duration", 86_400)
         print(f"24 hours of Rome: {day.seconds:.1f} s, {day.megabytes:.0f} MB")

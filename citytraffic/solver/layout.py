@@ -82,24 +82,8 @@ class Layout:
         ghost[ghost_arcs] = np.arange(len(ghost_arcs))
         feeds = np.flatnonzero(target != EXIT)
         is_open = (target == EXIT) & (ghost[source] < 0)
-        turns, feeders = (
-            np.bincount(source[~is_open], minlength=size),
-            np.bincount(target[feeds], minlength=size),
-        )
-        strip, at_border = _strips(segments, threads), np.zeros(size, bool)
-        crossing = feeds[strip[source[feeds]] != strip[target[feeds]]]
-        at_border[source[crossing]] = at_border[target[crossing]] = (
-            True  # together, they fill few cache lines
-        )
-        shape = (
-            at_border,
-            np.maximum(segments.count, _SHORT_CELLS),
-            segments.lit,
-            turns,
-            feeders,
-            segments.count,
-        )
-        place, strip_packs = in_packs(strip, threads, shape, width)
+        turns = np.bincount(source[~is_open], minlength=size)
+        place, strip_packs = _in_packs(segments, turns, threads, width)
         packs, pack = strip_packs[-1], place // width
 
         cell_segment, depth = segments.cells[0], np.zeros(packs, np.int64)
@@ -137,6 +121,17 @@ class Layout:
 def _kept(network: Network, *shape: object) -> list[Layout]:
     """A place for the layout that all scenarios of one shape share."""
     return []
+
+
+def _in_packs(segments: Segments, turns: Ints, threads: int, width: int) -> tuple[Ints, Ints]:
+    """Those that trade with another strip keep together, so that few cache lines pass between cores."""
+    feeds, strip, count = segments.target != EXIT, _strips(segments, threads), segments.count
+    source, target, at_border = segments.source[feeds], segments.target[feeds], np.zeros(len(count), bool)
+    crossing = strip[source] != strip[target]
+    at_border[source[crossing]] = at_border[target[crossing]] = True
+    feeders = np.bincount(target, minlength=len(count))
+    shape = at_border, np.maximum(count, _SHORT_CELLS), segments.lit, turns, feeders, count
+    return in_packs(strip, threads, shape, width)
 
 
 def _strips(segments: Segments, threads: int) -> Ints:
