@@ -1,8 +1,9 @@
 """The optimiser's search, with and without descents along the gradient of `adjoint.py`, judged by SUMO.
 
-python benchmarks/gradients.py FOLDER [CASE ...]
+python benchmarks/gradients.py FOLDER [CASE ...] [--time-limit S]
 
-Both get the same number of runs, and a gradient counts as only three. FOLDER is that of `validate_sumo.py`.
+Both get the same time, or else the same number of runs, of which a gradient counts as only three.
+FOLDER is that of `validate_sumo.py`.
 Rome is judged by our own model. Each case first checks the gradient against differences of whole runs.
 """
 
@@ -96,6 +97,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=lambda text: Path(text).resolve())
     parser.add_argument("cases", nargs="*", default=list(EVALUATIONS))
+    parser.add_argument("--time-limit", type=float)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--jobs", type=int, default=1)
     options, data = parser.parse_args(), Path(os.environ["CITYTRAFFIC_DATA"]).resolve()
@@ -103,9 +105,14 @@ def main():
     for name in options.cases:
         case = None if name == "rome" else network(name, data, options.folder)
         given, Descending.checked = load(case) if case else ct.load(data / "osm/rome.osm.gz"), False
+        budget = (
+            {"time_limit": options.time_limit} if options.time_limit else {"evaluations": EVALUATIONS[name]}
+        )
+        with patch.object(span, "Search", Descending):
+            ct.optimize(given, evaluations=30)  # compiles and checks the gradient
         for search in Descending, Search:
             with patch.object(span, "Search", search):
-                better = ct.optimize(given, evaluations=EVALUATIONS[name], workers=options.jobs)
+                better = ct.optimize(given, workers=options.jobs, **budget)
             before, after = (ct.simulate(x).summary["total_delay_hours"] for x in (given, better))
             line = f"{name}, {search.__name__}: {1 - after / before:.1%} less delay by us"
             if case:
