@@ -10,12 +10,14 @@ import numpy as np
 from citytraffic.model.signals import SignalPlan
 from citytraffic.results.served import PROTECTED, Events, Served
 from citytraffic.solver.controllers import records
-from citytraffic.solver.controllers.prepare import MachineBuilder
+from citytraffic.solver.controllers.prepare import MachineBuilder, group_times
 from citytraffic.solver.controllers.records import Machines, Record, Records
 from citytraffic.solver.controllers.run import start_controllers
 from citytraffic.solver.layout import Places
 from citytraffic.solver.segments import Segments
 from citytraffic.util.arrays import Ints, offsets
+
+_TIMES = "min_s", "max_s", "force_off_s", "headway_s", "overrun_s"
 
 
 class Keeper:
@@ -53,17 +55,23 @@ class Keeper:
         if machines is None:
             return lambda _: None
         unstarted = self._builder.machines(plans, machines.strip_controllers, self._logged_s)
-        one = lru_cache(4 * len(plans) + 64)(lambda plan: self._builder.machines([plan], np.zeros(2, int), 0))
+        network = self._segments.scenario.network
+
+        @lru_cache(4 * len(plans) + 64)
+        def times(plan: SignalPlan) -> list[tuple[float, ...]]:
+            row = self._plans[plan.controller][0]
+            groups = enumerate(group_times(network, plan), machines.controllers["first_group"][row])
+            return [(row, k, plan.cycle_s, plan.offset_s, *map(own.__getitem__, _TIMES)) for k, own in groups]
 
         def restart(changed: Iterable[SignalPlan]) -> None:
             self._entries.clear()
             for table in "controllers", "rings", "groups", "heads", "detectors":
                 getattr(machines, table).view(np.uint8)[:] = getattr(unstarted, table).view(np.uint8)
-            for plan in changed:
-                controller, times = machines.controllers[self._plans[plan.controller][0]], one(plan)
-                controller["cycle_s"], controller["offset_s"] = plan.cycle_s, plan.offset_s
-                for name in "min_s", "max_s", "force_off_s", "headway_s", "overrun_s":
-                    _own(machines, controller, "groups")[name] = times.groups[name]
+            found = np.array([own for plan in changed for own in times(plan)]).reshape(-1, 4 + len(_TIMES)).T
+            rows, groups = found[:2].astype(int)
+            machines.controllers["cycle_s"][rows], machines.controllers["offset_s"][rows] = found[2:4]
+            for name, values in zip(_TIMES, found[4:], strict=True):
+                machines.groups[name][groups] = values
             start_controllers(machines, time_s)
 
         return restart

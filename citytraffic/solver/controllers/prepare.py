@@ -101,17 +101,13 @@ def _parts(plan: SignalPlan, network: Network) -> tuple[tuple[bytes, ...], list[
 
     Rows count from its first, and an `outlet` is a movement. Bytes are joined much faster than records.
     """
-    plan = with_calls(network, plan)
     logic, mode, ids = plan.settings, _mode(plan), sorted(network.controlled[plan.controller])
     clearances = clearances_after(plan.phases) if logic.layout == "stages" else {}
-    greens_s, always = planned_greens_s(logic), set(ids).intersection(*(x.protected for x in logic.groups))
+    always = set(ids).intersection(*(x.protected for x in logic.groups))
     groups, detectors, lights, step_s = _Rows(), _Rows(), list[int](), list[float]()
-    for barrier, ring, group in _in_order(plan):
+    for (barrier, ring, group), times in zip(_in_order(plan), group_times(network, plan), strict=True):
         steps = [plan.phases[k] for k in clearances[int(group.name) - 1]] if clearances else []
         seen: Sequence[str] = logic.detectors[group.name]
-        times = _times(network, plan, group) | {
-            "force_off_s": plan.green_starts_s[group.name] + greens_s[group.name]
-        }
         if mode == "max_pressure":
             seen = sorted({*seen, *group.movements} - always)
         groups.append(
@@ -138,6 +134,16 @@ def _parts(plan: SignalPlan, network: Network) -> tuple[tuple[bytes, ...], list[
     tables: list[_Rows] = [[controller], [{}] * len(logic.order[0]), groups, heads, detectors]
     parts = *map(_bytes, tables, _RECORDS), bytes(lights), np.array(step_s, float).tobytes()
     return parts, [(plan.controller, group.name) for *_, group in _in_order(plan)]
+
+
+def group_times(network: Network, plan: SignalPlan) -> _Rows:
+    """The fields of its groups that another timing can change, and some more."""
+    plan = with_calls(network, plan)
+    greens_s = planned_greens_s(plan.settings)
+    return [
+        _times(network, plan, group) | {"force_off_s": plan.green_starts_s[group.name] + greens_s[group.name]}
+        for *_, group in _in_order(plan)
+    ]
 
 
 def _times(network: Network, plan: SignalPlan, group: SignalGroup) -> dict[str, Any]:

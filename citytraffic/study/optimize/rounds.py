@@ -13,10 +13,10 @@ from itertools import pairwise
 from citytraffic.model.labels import signal_name
 from citytraffic.model.scenario import Scenario
 from citytraffic.model.signals import plans_at
-from citytraffic.signals.coordination import signal_pairs
 from citytraffic.solver.run import simulate
 from citytraffic.study.optimize.options import Options
 from citytraffic.study.optimize.referee import Referee, Standing, set_goals
+from citytraffic.study.optimize.retreat import retreat
 from citytraffic.study.optimize.search import ROUND_RUNS, Budget
 from citytraffic.study.optimize.span import Span
 from citytraffic.study.optimize.traffic import Traffic
@@ -24,10 +24,10 @@ from citytraffic.study.optimize.traffic import Traffic
 logger = logging.getLogger("citytraffic")
 
 #: A whole run may take this part of the time limit. Time is kept for so many of them at the end.
-_CHECK_PART, _LAST_CHECKS = 0.2, 12
+_CHECK_PART, _LAST_CHECKS = 0.2, 20
 #: The part of the budget for the first search. The rest is spent in rounds, each after a whole run.
 _FIRST_PART, _ROUNDS = 0.7, 3
-_MOST_RETREATS, _STEPS_BACK = 6, 2
+_MOST_RETREATS, _STEPS_BACK = 14, 2
 _SPARE_S, _LOADING_S = 0.15, 3.0
 
 
@@ -144,10 +144,10 @@ class Rounds:
 
     def _within_limits(self, referee: Referee, last: Scenario) -> Scenario:
         """Where the last plans break a limit, more and more signals go back to what they had."""
-        for _ in range(_MOST_RETREATS * (self._least is self._scenario)):
+        for done in range(_MOST_RETREATS * (self._least is self._scenario)):
             if not (names := referee.offenders(self._judge(referee, last))):
                 break
-            last = _retreat(self._scenario, last, names)
+            last = retreat(self._scenario, last, names, 2 ** (done // 2))
         self._judge(referee, last)
         if fair := [x for x, standing in self._judged.items() if not referee.offenders(standing)]:
             return min(fair, key=lambda x: (len(self.overloaded(x)), self._judged[x].hours))
@@ -178,18 +178,6 @@ def in_words(scenario: Scenario, controllers: set[str]) -> str:
     """The first few of some signals, for a message."""
     named = [signal_name(scenario.network, name) for name in sorted(controllers)[:3]]
     return ", ".join(named) + f" and {len(controllers) - 3} more" * (len(controllers) > 3)
-
-
-def _retreat(given: Scenario, changed: Scenario, names: set[str]) -> Scenario:
-    """Some signals with their given plans. If they have those already, their neighbours are the cause."""
-    pairs = list(zip(given.signals, changed.signals, strict=True))
-    differing = {old.controller for old, new in pairs if old != new}
-    if unchanged := names - differing:
-        flow_vph = given.demand.steady_flow(given.network, given.demand.period_at(given.start_s))[1]
-        for pair in signal_pairs(given.network, flow_vph, set(given.network.controlled)):
-            if not unchanged.isdisjoint(ends := (pair.upstream, pair.downstream)):
-                names = names.union(ends)
-    return replace(given, signals=tuple(old if old.controller in names else new for old, new in pairs))
 
 
 def _spans(
