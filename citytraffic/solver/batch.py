@@ -15,7 +15,7 @@ from citytraffic.results.loads import is_steady
 from citytraffic.results.result import Result
 from citytraffic.solver import kernel
 from citytraffic.solver.clock import Clock, stable_time_step
-from citytraffic.solver.lanes import shape_of, side_by_side
+from citytraffic.solver.interleave import shape_of, side_by_side
 from citytraffic.solver.local import LocalStepper
 from citytraffic.solver.packs import WIDTH
 from citytraffic.solver.record import Recorder

@@ -5,7 +5,7 @@ Arithmetic, `min` and `max` go number by number, and a plain number stands for a
 formula serves a single cell and a pack alike, and gives the same digits. LLVM cuts a pack to the width of the
 machine's registers.
 
-A pack holds sixteen things of one run, or one thing of sixteen runs. `Shared` and `Links` serve the latter.
+A pack holds sixteen things of one run, or one thing of sixteen runs.
 """
 
 from __future__ import annotations
@@ -13,34 +13,18 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
 from numba.core.typing import templates
-
-from citytraffic.util.arrays import Floats, Ints
 
 WIDTH = 16
 #: A `Pack` or a `Row` in compiled code, or a plain number or index. No annotation describes that.
 Lanes = Any
 _intrinsic: Any = extending.intrinsic  # its annotations count the typing context as an argument
 _lower: Any = extending.lower_builtin
-_overload: Any = extending.overload
-_INLINED = {"forceinline": True, "_nrt": False}
 _I32 = ir.IntType(32)
-
-
-class Shared(NamedTuple):
-    """Stands for an array in which each of these values fills a whole pack."""
-
-    values: Floats
-
-
-class Links(NamedTuple):
-    """Stands for an array of indices in which each pack leads, lane by lane, to one of these packs."""
-
-    rows: Ints
 
 
 class Pack(types.Type):
@@ -210,44 +194,30 @@ _teach(operator.setitem, _store, (types.Array, Row, Pack), (types.Array, Row, ty
 
 
 @_intrinsic
-def _number(_: Any, at: Any) -> Any:
+def row_number(_: Any, at: Any) -> Any:
     """The reverse of `row`."""
-    return types.uint64(at), lambda _context, builder, _signature, args: builder.udiv(
-        args[0], args[0].type(WIDTH)
-    )
+
+    def code(_context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.udiv(args[0], args[0].type(WIDTH))
+
+    return types.uint64(at), code
 
 
 @_intrinsic
-def _copies(_: Any, value: Any) -> Any:
-    return Pack(value)(value), lambda context, builder, _, args: _convert(
-        context, builder, args[0], value, Pack(value)
-    )
+def copies(_: Any, value: Any) -> Any:
+    """A pack of one number."""
 
+    def code(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return _convert(context, builder, args[0], value, Pack(value))
 
-@_overload(operator.getitem, jit_options=_INLINED)
-def _stand_in(table, at):  # type: ignore[no-untyped-def]  # numba wants the very signature of what it returns
-    return (
-        {
-            (Shared, True): lambda table, at: _copies(table.values[_number(at)]),
-            (Shared, False): lambda table, at: table.values[at // WIDTH],
-            (Links, True): lambda table, at: row(table.rows[_number(at)]),
-            (Links, False): lambda table, at: table.rows[at // WIDTH] * WIDTH + at % WIDTH,
-        }.get((getattr(table, "instance_class", None), isinstance(at, Row)))
-        if not isinstance(at, Pack)
-        else None
-    )
+    return Pack(value)(value), code
 
 
 @_intrinsic
-def _first_lane(_: Any, pack: Any) -> Any:
-    return pack.dtype(pack), lambda _context, builder, _signature, args: builder.extract_element(
-        args[0], _I32(0)
-    )
+def first_lane(_: Any, pack: Any) -> Any:
+    """The reverse of `copies`."""
 
+    def code(_context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.extract_element(args[0], _I32(0))
 
-@_overload(operator.setitem, jit_options=_INLINED)
-def _share(table, at, copies):  # type: ignore[no-untyped-def]
-    def put(table, at, copies):  # type: ignore[no-untyped-def]
-        table.values[_number(at)] = _first_lane(copies)
-
-    return put if getattr(table, "instance_class", None) is Shared else None
+    return pack.dtype(pack), code

@@ -17,8 +17,9 @@ from citytraffic.solver.kernel import Bursts
 from citytraffic.solver.layout import Wiring
 from citytraffic.solver.lights import Lights
 from citytraffic.solver.packing import filled
-from citytraffic.solver.packs import WIDTH, Links, Shared
+from citytraffic.solver.packs import WIDTH
 from citytraffic.solver.rules import Gaps, LitFoes, Outlets, Queues, Rules, Sharing
+from citytraffic.solver.shared import Links, Shared
 from citytraffic.solver.state import Roads
 from citytraffic.util.arrays import Ints, offsets
 
