@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import queue
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from functools import partial
@@ -71,10 +70,8 @@ class Tasks:
 
     def _batches(self) -> list[list[int]]:
         """Full ones for as long as every worker gets one, and then even shares of the rest."""
-        numbers, workers = (
-            np.arange(len(self._jobs)),
-            getattr(self._executor, "_max_workers", _CLUSTER_WORKERS),
-        )
+        numbers = np.arange(len(self._jobs))
+        workers = getattr(self._executor, "_max_workers", _CLUSTER_WORKERS)
         full, rest = np.split(numbers, [len(numbers) - len(numbers) % (WIDTH * workers)])
         shares = len(rest) if self._threads and len(rest) < FEWEST * workers else workers
         batches = *full.reshape(-1, WIDTH), *np.array_split(rest, max(shares, 1))
@@ -95,7 +92,8 @@ class Tasks:
             if self._stopped:
                 raise KeyboardInterrupt
 
-        deque(map(self._news.put, batch.rows(heed)), 0)
+        for row in batch.rows(heed):
+            self._news.put(row)
         return []
 
     def _take(self, numbers: list[int], future: Future[list[Row]]) -> None:
