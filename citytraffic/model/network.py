@@ -11,12 +11,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from citytraffic.model.control import CONTROL_OF
-from citytraffic.model.diagrams import LANE_JAM_VPKM, Diagram, DiagramKind, lane_capacity_vph
+from citytraffic.model import network_tables as tables
+from citytraffic.model.diagrams import Diagram, DiagramKind
 from citytraffic.model.drivers import Drivers
 from citytraffic.model.running import running_kmh
-from citytraffic.model.turns import TURNS
-from citytraffic.util.arrays import Bools, Floats, Ints, frozen, largest_by, offsets, rank_in_group
+from citytraffic.util.arrays import Bools, Floats, Ints, largest_by, offsets, rank_in_group
 from citytraffic.util.checks import InputError
 
 REPORT_COLUMNS = ("action", "topic", "message", "osm_ids", "lon", "lat")
@@ -198,11 +197,11 @@ class Network:
 
     def arc_rows(self, ids: Any) -> Ints:
         """The rows of some arc ids. An unknown id is refused."""
-        return _rows(self.arcs.index, ids, "arc")
+        return tables.rows_of(self.arcs.index, ids, "arc")
 
     def movement_rows(self, ids: Any) -> Ints:
         """The rows of some movement ids. An unknown id is refused."""
-        return _rows(self.movements.index, ids, "movement")
+        return tables.rows_of(self.movements.index, ids, "movement")
 
     def movement_between(self, from_rows: Ints, to_rows: Ints) -> Ints:
         """The row of the movement that joins each pair of arc rows, or -1."""
@@ -222,139 +221,20 @@ class Network:
 
     def _complete(self, names: Container[str]) -> None:
         """Check some of the tables, and give them their defaults."""
-        for name, completed in (
-            ("arcs", self._complete_arcs),
-            ("junctions", self._complete_junctions),
-            ("movements", self._complete_movements),
-            ("conflicts", lambda: _with_defaults(self.conflicts, kind="cross", weight=1.0)),
-            ("lanes", self._complete_lanes),
-            ("crossings", lambda: _complete_crossings(self.crossings)),
-        ):
-            if name in names:
-                vars(self)[name] = completed()
-
-    def _complete_arcs(self) -> pd.DataFrame:
-        arcs = _indexed(self.arcs, "arc", ("from_junction", "to_junction", "length_m", "speed_kmh"))
-        if arcs.empty:
-            raise InputError("A network needs at least one arc.")
-        arcs = _with_defaults(
-            arcs,
-            lanes=1,
-            name="",
-            highway="",
-            osm_ways="",
-            osm_nodes="",
-            geometry=None,
-            gate_in=False,
-            gate_out=False,
-            bay_m=arcs["length_m"],
-            storage_m=arcs["length_m"],
-            ring=False,
-            entry_loss_s=0.0,
-            saturation_vph=np.nan,
-            lanes_guessed=False,
-            bus_lanes=0,
-            merge_priority=np.nan,
-            homes=np.nan,
-            jobs=np.nan,
-            no_through=False,
-            friction_s_km=0.0,
-            speed_given=False,
-        )
-        _refuse(
-            arcs,
-            ~np.isfinite(pd.to_numeric(arcs["friction_s_km"], errors="coerce")),
-            "friction_s_km must be a number",
-        )
-        _check_positive(arcs, "length_m", "speed_kmh", "lanes")
-        arcs = _with_defaults(arcs, jam_vpkm=LANE_JAM_VPKM * arcs["lanes"])
-        lanes, speed, jam = arcs["lanes"], arcs["speed_kmh"], arcs["jam_vpkm"]
-        if self.diagram_kind == "greenshields":
-            arcs["capacity_vph"] = speed * jam / 4
-        arcs = _with_defaults(arcs, capacity_vph=lanes * lane_capacity_vph(speed, jam / lanes))
-        _check_positive(arcs, "jam_vpkm", "capacity_vph")
-        _refuse(arcs, arcs["capacity_vph"] >= speed * jam, "capacity_vph must be under speed × jam density")
-        return arcs
-
-    def _complete_junctions(self) -> pd.DataFrame:
-        ends = pd.Index(pd.concat([self.arcs["from_junction"], self.arcs["to_junction"]]).unique())
-        junctions = _indexed(self.junctions if len(self.junctions) else pd.DataFrame(index=ends), "junction")
-        _rows(junctions.index, ends, "junction")
-        return _with_defaults(junctions, lon=np.nan, lat=np.nan, osm_nodes="", control="none")
-
-    def _complete_movements(self) -> pd.DataFrame:
-        movements = _indexed(self.movements, "movement", ("from_arc", "to_arc"))
-
-        def at(rows: Ints, column: str) -> Floats:
-            return np.asarray(self.arcs[column])[rows]
-
-        i, j = self.from_row, self.to_row
-        widest = np.minimum(at(i, "capacity_vph"), at(j, "capacity_vph"))
-        movements = _with_defaults(
-            movements,
-            junction=at(i, "to_junction"),
-            turn="through",
-            bearing=np.nan,
-            osm_ways="",
-            osm_nodes="",
-            lanes=np.minimum(at(i, "lanes"), at(j, "lanes")),
-            discharge=1.0,
-            lane_group=0,
-            group_lanes=at(i, "lanes"),
-            access="",
-            inside_m=0.0,
-            inside_kmh=np.minimum(at(i, "speed_kmh"), at(j, "speed_kmh")),
-            crossing_m=0.0,
-            median_m=0.0,
-            waits_inside=False,
-            route_vph=np.nan,
-            lane_use=1.0,
-            controller="",
-            turn_on_red=False,
-            gives_way=False,
-            critical_gap_s=4.5,
-            follow_up_s=2.5,
-        )
-        served = at(i, "capacity_vph") * movements["lanes"] / at(i, "lanes")
-        movements = _with_defaults(
-            movements,
-            capacity_vph=np.minimum(served, widest),
-            group_first_lane=np.nan,
-            group_room=movements["group_lanes"],
-            right_of_way=np.where(movements["gives_way"], "give_way", "none"),
-        )
-        unlit = movements["right_of_way"].astype("str").map(CONTROL_OF).astype("str")
-        _refuse(movements, unlit.isna(), f"right_of_way must be one of {', '.join(CONTROL_OF)}")
-        movements["control"] = unlit.where(movements["controller"] == "", "signal")
-        _check_positive(movements, "lanes", "capacity_vph", "discharge", "group_lanes", "follow_up_s")
-        for wrong, cause in (
-            (at(i, "to_junction") != at(j, "from_junction"), "its arcs do not meet at one junction"),
-            (pd.Index(i * len(self.arcs) + j).duplicated(), "another movement joins the same arcs"),
-            (movements["capacity_vph"] > widest * (1 + 1e-9), "its capacity passes that of an arc"),
-            (movements["discharge"] > 1, "discharge must be at most 1"),
-            (~movements["turn"].isin(TURNS), f"turn must be one of {', '.join(TURNS)}"),
-        ):
-            _refuse(movements, wrong, cause)
-        return movements
-
-    def _complete_lanes(self) -> pd.DataFrame:
-        """A movement whose lanes are not listed may use all those of its approach."""
-        ids, approach_m = self.movements.index, self.arcs["length_m"].to_numpy(float)[self.from_row]
-        given = (
-            self.lanes if len(self.lanes) else pd.DataFrame({"movement": ids[:0], "lane": self.from_row[:0]})
-        )
-        rows = ids.get_indexer(given["movement"])
-        given = _with_defaults(given[rows >= 0], to_lane=-1, length_m=approach_m[rows[rows >= 0]])
-        count = np.ceil(self.arcs["lanes"].to_numpy(float)).astype(np.int64)[self.from_row]
-        count[rows[rows >= 0]] = 0
-        rows = np.repeat(np.arange(len(count)), count)
-        others = {
-            "movement": ids[rows],
-            "lane": rank_in_group(rows),
-            "to_lane": -1,
-            "length_m": approach_m[rows],
-        }
-        return pd.concat([given, pd.DataFrame(others)], ignore_index=True)
+        own = vars(self)
+        if "arcs" in names:
+            own["arcs"] = tables.complete_arcs(self.arcs, self.diagram_kind)
+        if "junctions" in names:
+            own["junctions"] = tables.complete_junctions(self.junctions, self.arcs)
+        if "movements" in names:
+            movements = tables.indexed(self.movements, "movement", ("from_arc", "to_arc"))
+            own["movements"] = tables.complete_movements(movements, self.arcs, self.from_row, self.to_row)
+        if "conflicts" in names:
+            own["conflicts"] = tables.with_defaults(self.conflicts, kind="cross", weight=1.0)
+        if "lanes" in names:
+            own["lanes"] = tables.complete_lanes(self.lanes, self.movements.index, self.arcs, self.from_row)
+        if "crossings" in names:
+            own["crossings"] = tables.complete_crossings(self.crossings)
 
 
 def revalued(network: Network, **changes: Any) -> Network:
@@ -369,48 +249,3 @@ def revalued(network: Network, **changes: Any) -> Network:
     vars(other).update({name: value for name, value in vars(network).items() if name in kept}, **changes)
     other._complete(changes)
     return other
-
-
-def _complete_crossings(table: pd.DataFrame) -> pd.DataFrame:
-    table = _indexed(table, "crossing", ("junction",))
-    table = _with_defaults(table, approaches="", exits="", length_m=np.nan, pedestrians_ph=np.nan)
-    measured = table["length_m"].notna()
-    _check_positive(table[measured], "length_m")
-    counted = pd.to_numeric(table["pedestrians_ph"].dropna(), errors="coerce")
-    _refuse(counted, ~np.isfinite(counted) | (counted < 0), "pedestrians_ph must be a number from 0 up")
-    return _with_defaults(table, length_from=np.where(measured, "given", "lanes"), allowed=True)
-
-
-def _indexed(table: pd.DataFrame, what: str, required: tuple[str, ...] = ()) -> pd.DataFrame:
-    table = pd.DataFrame(table).set_axis(table.index.astype("str").rename(what))
-    for column in required:
-        if column not in table:
-            raise InputError(f"The table of {what}s has no column {column!r}.")
-    _refuse(table, table.index.duplicated(), "this id is used twice")
-    ids = np.asarray(table.index).tolist()
-    if table.index.hasnans or " ".join(ids).split() != ids:  # all at once is much quicker than one by one
-        _refuse(table, ~table.index.str.fullmatch(r"\S+"), "an id is text without spaces")
-    return table
-
-
-def _with_defaults(table: pd.DataFrame, **defaults: Any) -> pd.DataFrame:
-    return table.assign(**{name: value for name, value in defaults.items() if name not in table})
-
-
-def _rows(index: pd.Index, ids: Any, what: str) -> Ints:
-    wanted = pd.Index(ids if isinstance(ids, pd.Series | pd.Index) else list(ids))
-    rows = index.get_indexer(wanted)
-    if (rows < 0).any():
-        raise InputError(f"The network has no {what} {wanted[rows < 0][0]!r}.")
-    return frozen(rows, np.int64)
-
-
-def _check_positive(table: pd.DataFrame, *columns: str) -> None:
-    for column in columns:
-        values = pd.to_numeric(table[column], errors="coerce").to_numpy(float)
-        _refuse(table, ~(np.isfinite(values) & (values > 0)), f"{column} must be a number above 0")
-
-
-def _refuse(table: pd.DataFrame, wrong: Any, cause: str) -> None:
-    if np.any(wrong):
-        raise InputError(f"{table.index.name.capitalize()} {table.index[np.asarray(wrong)][0]!r}: {cause}.")

@@ -68,20 +68,9 @@ def simulate_together(variants: Sequence[Variant], heed: Callable[[], None]) -> 
             _drive([steppers[k] for k in batch], recorders, heed)
             seconds = (time.perf_counter() - began) / len(batch)
             for k, (scenario, duration_s, clock, _), recorder in zip(batch, own, recorders, strict=True):
-                recorded = recorder.finish(steppers[k])
-                yield (
-                    k,
-                    Result(
-                        scenario,
-                        "local",
-                        duration_s,
-                        clock.dt,
-                        seconds,
-                        *recorded,
-                        None,
-                        steppers[k].served(),
-                    ),
-                )
+                frames, totals = recorder.finish(steppers[k])
+                recorded = frames, totals, None, steppers[k].served()
+                yield k, Result(scenario, "local", duration_s, clock.dt, seconds, *recorded)
             began = time.perf_counter()
 
 

@@ -12,7 +12,7 @@ from citytraffic.capacity.priority import Priority
 from citytraffic.capacity.shared_lane import blocking
 from citytraffic.model.signals import SignalPlan
 from citytraffic.solver.layout import Places
-from citytraffic.solver.packing import in_packs, in_rows, spread
+from citytraffic.solver.packing import in_packs, in_rows, placed
 from citytraffic.solver.rules import NO_LIMIT, Gaps, LitFoes, Outlets, Queues
 from citytraffic.solver.segments import CommonLanes, Segments
 from citytraffic.util.arrays import Floats, offsets, rank_in_group, total_by
@@ -50,7 +50,7 @@ class GivingWay:
         member, member_rows = in_rows(line[line_of], rank, strip_packs[-1], places.width)
         foe, foe_rows = in_rows(member[foe_of], rank_in_group(foe_of), member_rows[-1], places.width)
         by_line, by_member, by_foe = (
-            partial(spread, place=place, size=rows[-1] * places.width, dtype=dtype)
+            partial(placed, place=place, size=rows[-1] * places.width, dtype=dtype)
             for place, rows in ((line, strip_packs), (member, member_rows), (foe, foe_rows))
         )
         self._member = member

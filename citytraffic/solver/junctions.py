@@ -14,7 +14,7 @@ from citytraffic.solver.flux import Diagrams
 from citytraffic.solver.giving_way import GivingWay
 from citytraffic.solver.layout import Places
 from citytraffic.solver.lights import Lights, unlit_greens
-from citytraffic.solver.packing import filled, spread
+from citytraffic.solver.packing import filled, placed
 from citytraffic.solver.rules import Outlets, Rules, Sharing
 from citytraffic.solver.segments import CommonLanes, Segments
 from citytraffic.solver.stepper import CHUNK_STEPS, Conditions
@@ -82,7 +82,7 @@ class Junctions:
         forward = diagram.speed_kmh * hours / cell_km
         backward = forward / jam if diagram.kind == "greenshields" else diagram.wave_kmh * hours / cell_km
         columns, size = (forward, backward, capacity * hours, jam), places.strip_segments[-1]
-        self.diagrams = Diagrams(*(spread(x, places.segment, size, self._dtype, empty=1) for x in columns))
+        self.diagrams = Diagrams(*(placed(x, places.segment, size, self._dtype, empty=1) for x in columns))
 
     def _common_lanes(self) -> Sharing:
         common, places = self._common, self._places

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from citytraffic.model.network import Network
-from citytraffic.solver.packing import filled, in_packs, in_rows, spread
+from citytraffic.solver.packing import filled, in_packs, in_rows, placed
 from citytraffic.solver.packs import WIDTH
 from citytraffic.solver.segments import EXIT, Segments
 from citytraffic.util.arrays import Bools, Floats, Ints, offsets, rank_in_group, total_by
@@ -98,7 +98,7 @@ class Layout:
 
         supply = np.where(target == EXIT, packs * width + ghost[source], place[target])
         last_cell = (cell_rows[1:, None] - 1) * width + np.arange(width)
-        first_cell = last_cell.ravel() - spread(segments.count - 1, place, packs * width, np.int64) * width
+        first_cell = last_cell.ravel() - placed(segments.count - 1, place, packs * width, np.int64) * width
         no_outlet = outlet_rows[-1] * width  # it lies past the last row, and its flux stays 0
         wiring = Wiring(
             strip_packs,
@@ -110,8 +110,8 @@ class Layout:
             first_row=filled(packs * width, dtype, first_cell // width - np.repeat(cell_rows[:-1], width)),
             first_cell=first_cell.astype(np.uint32),
             last_cell=last_cell.ravel().astype(np.uint32),
-            outlet_target=spread(supply, outlet, no_outlet, np.uint32),
-            feed_outlet=spread(outlet[feeds], feed, feed_rows[-1] * width, np.uint32, no_outlet),
+            outlet_target=placed(supply, outlet, no_outlet, np.uint32),
+            feed_outlet=placed(outlet[feeds], feed, feed_rows[-1] * width, np.uint32, no_outlet),
         )
         strip_outlets = np.append(outlet_rows[strip_packs[:-1]] * width, no_outlet + 1)
         return cls(wiring, Places(place, outlet, strip_packs * width, strip_outlets, width), cell)

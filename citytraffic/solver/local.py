@@ -16,7 +16,7 @@ from citytraffic.solver.clock import Clock
 from citytraffic.solver.ghosts import Ghosts
 from citytraffic.solver.junctions import Junctions
 from citytraffic.solver.layout import Layout
-from citytraffic.solver.packing import filled, spread
+from citytraffic.solver.packing import filled, placed
 from citytraffic.solver.packs import WIDTH
 from citytraffic.solver.segments import Segments
 from citytraffic.solver.state import CellState, Roads
@@ -156,17 +156,16 @@ class LocalStepper:
         scenario, segments, layout, dtype = self._scenario, self._segments, self._layout, self._dtype
         period, places = scenario.demand.period_at(scenario.start_s), layout.places
         cells, size = layout.wiring.cell_rows[-1] * places.width, places.strip_segments[-1]
-        vehicles = spread(segments.initial_vehicles(period), layout.cell, cells, dtype)
+        vehicles = placed(segments.initial_vehicles(period), layout.cell, cells, dtype)
         last = vehicles[layout.wiring.last_cell]
-        self._outlets.vehicles[places.outlet] = last[places.segment[segments.source]] * segments.shares(
-            period
-        )
+        source = places.segment[segments.source]
+        self._outlets.vehicles[places.outlet] = last[source] * segments.shares(period)
         self._cells = CellState(vehicles, filled(cells, dtype), filled(cells, dtype))
         self._roads = Roads(
             **{name: filled(size, dtype) for name in ("demand", "arriving", "entered", "waiting_steps")},
             last=filled(size, dtype, last),
             moving=filled(size, dtype, last),
-            stop_line=spread(segments.stop_line, places.segment, size, dtype),
+            stop_line=placed(segments.stop_line, places.segment, size, dtype),
             supply=filled(size + len(self._ends.arcs), dtype, 1),
             waiting=filled(size, np.float64),  # since a long queue grows by tiny amounts
             queued=np.ones(size // places.width, bool),

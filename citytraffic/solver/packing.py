@@ -22,7 +22,7 @@ def filled(size: int, dtype: DTypeLike, value: ArrayLike = 0) -> NDArray[Any]:
     return room[start : start + size]
 
 
-def spread(values: ArrayLike, place: Ints, size: int, dtype: DTypeLike, empty: float = 0) -> NDArray[Any]:
+def placed(values: ArrayLike, place: Ints, size: int, dtype: DTypeLike, empty: float = 0) -> NDArray[Any]:
     """Such an array with some values in their places."""
     array = filled(size, dtype, empty)
     array[place] = values

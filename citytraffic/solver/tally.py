@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from citytraffic.solver.layout import Layout, Wiring
-from citytraffic.solver.packing import filled, spread
+from citytraffic.solver.packing import filled, placed
 from citytraffic.solver.packs import like, row, where_above
 from citytraffic.solver.rules import Outlets
 from citytraffic.solver.segments import EXIT, Segments
@@ -39,7 +39,7 @@ class Books(NamedTuple):
         own = 1000 / (diagram.jam_vpkm * size_m), size_m * 3.6 / diagram.speed_kmh
         by_segment = *own, np.arange(len(segments.arc)) >= segments.trunks, 0, 0
         return cls(
-            *(spread(x, places.segment, places.strip_segments[-1], vehicles.dtype) for x in by_segment),
+            *(placed(x, places.segment, places.strip_segments[-1], vehicles.dtype) for x in by_segment),
             *(filled(len(vehicles), vehicles.dtype, x) for x in (vehicles, 0, 0, 0)),
             *(filled(places.strip_outlets[-1], vehicles.dtype) for _ in range(2)),
         )

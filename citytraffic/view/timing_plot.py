@@ -11,9 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from citytraffic.model.network import TURNS, Network
+from citytraffic.model.network import Network
 from citytraffic.model.scenario import Scenario
 from citytraffic.model.signals import SignalPlan, plans_at
+from citytraffic.model.turns import TURNS
 from citytraffic.results.result import Result
 from citytraffic.results.served import Served
 from citytraffic.results.spells import group_greens, mean_cycle

@@ -7,8 +7,8 @@ import pandas as pd
 from citytraffic.demand.calibration.priorities import most_telling
 from citytraffic.model.counts import count_label
 from citytraffic.model.labels import approach_points
-from citytraffic.model.network import TURNS
 from citytraffic.model.scenario import Scenario
+from citytraffic.model.turns import TURNS
 from citytraffic.util.checks import InputError
 
 
