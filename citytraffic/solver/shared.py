@@ -1,4 +1,8 @@
-"""Tables that the runs of a batch hold once. Compiled code indexes them as it would the full arrays."""
+"""Tables that the runs of a batch hold once. Compiled code indexes them as it would the full arrays.
+
+numba takes a tuple whose fields are of one type for a sequence. Its own indexing would then compete with
+ours, and the order of imports would decide. So each table has a spare field of another type.
+"""
 
 from __future__ import annotations
 
@@ -18,12 +22,14 @@ class Shared(NamedTuple):
     """Stands for an array in which each of these values fills a whole pack."""
 
     values: Floats
+    spare: None = None
 
 
 class Links(NamedTuple):
     """Stands for an array of indices in which each pack leads, lane by lane, to one of these packs."""
 
     rows: Ints
+    spare: None = None
 
 
 _READERS: dict[tuple[Any, bool], Any] = {

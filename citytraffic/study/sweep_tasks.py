@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import queue
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
@@ -19,6 +20,8 @@ from citytraffic.solver.batch import FEWEST, Variant, simulate_together
 from citytraffic.solver.packs import WIDTH
 from citytraffic.solver.run import simulate
 from citytraffic.util.checks import MAX_DURATION_S, InputError
+
+logger = logging.getLogger("citytraffic")
 
 Measure = Callable[[Result], Mapping[str, Any]]
 #: A scenario, or a function with its arguments.
@@ -40,7 +43,7 @@ class Tasks:
         # Futures report through callbacks, which every executor's have in common.
         self._news: queue.SimpleQueue[Row | list[int]] = queue.SimpleQueue()
         self._futures: list[Future[Any]] = []
-        self._stopped = False
+        self._stopped = self._warned = False
 
     def rows(self) -> Iterator[Row]:
         """Start all the tasks, and give each row when it is done."""
@@ -101,6 +104,9 @@ class Tasks:
             rows = future.result()
         except BaseException as error:
             if len(numbers) > 1 and not isinstance(error, CancelledError):
+                if not (self._warned or self._stopped or isinstance(error, KeyboardInterrupt)):
+                    self._warned, cause = True, _failure(error)["error"].partition("\n")[0]
+                    logger.warning("A batch failed, so its variants run one by one. The cause: %s", cause)
                 return self._news.put(numbers)
             rows = [(k, _failure(error)) for k in numbers]
         for row in rows:

@@ -136,3 +136,17 @@ def test_batches_give_the_rows_of_single_runs_and_a_failure_stays_alone(monkeypa
     singles = [sweep(make, {"cycle_s": [cycle_s]}, duration=300) for cycle_s in cycles]
     assert table["error"].tolist() == [row["error"][0] for row in singles]
     assert table["delay_hours"][1:].tolist() == [row["delay_hours"][0] for row in singles[1:]]
+
+
+def test_a_batch_that_fails_is_run_singly_with_one_warning(monkeypatch, caplog):
+    def fail(*_):
+        raise MemoryError("no room\nfor sixteen")
+
+    make, grid = partial(edit.set_timing, TOWN, "cB"), {"cycle_s": range(60, 92)}
+    with ThreadPoolExecutor(2) as pool:
+        whole = sweep(make, grid, duration=300, executor=pool)
+        assert "batch" not in caplog.text
+        monkeypatch.setattr(batch, "_drive", fail)
+        pd.testing.assert_frame_equal(sweep(make, grid, duration=300, executor=pool), whole)
+    said = [message for message in caplog.messages if "batch" in message]
+    assert said == ["A batch failed, so its variants run one by one. The cause: MemoryError: no room"]
