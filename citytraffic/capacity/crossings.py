@@ -32,15 +32,6 @@ COLUMNS = {
 }
 
 
-def crossings_of(network: Network) -> pd.DataFrame:
-    """Every crossing at lights that may be used, each with a length.
-
-    It has the columns of `Network.crossings`, and `controller`, `street`, and the `arm` as a point of the
-    compass and as a `heading` away from the junction.
-    """
-    return _completed(network)
-
-
 def with_rows(network: Network, rows: pd.DataFrame) -> pd.DataFrame:
     """`Network.crossings` with some rows of `crossings_of` put in, after a change to them."""
     kept = network.crossings.drop(rows.index, errors="ignore")
@@ -80,7 +71,12 @@ def along_a_road(network: Network, arms: dict[str, list[Arm]]) -> set[str]:
 
 
 @remembered
-def _completed(network: Network) -> pd.DataFrame:
+def crossings_of(network: Network) -> pd.DataFrame:
+    """Every crossing at lights that may be used, each with a length.
+
+    It has the columns of `Network.crossings`, and `controller`, `street`, and the `arm` as a point of the
+    compass and as a `heading` away from the junction.
+    """
     controller = lit_junctions(network)
     arms = arms_of(network, controller)
     ids, names = network.arcs.index.tolist(), network.arcs["name"].tolist()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -81,11 +81,7 @@ def timed_lights(network: Network, plans: Iterable[SignalPlan]) -> tuple[Ints, P
     plans = list(plans)
     own = _sequence(network, tuple((plan.controller, plan.shown) for plan in plans))
     rows, state = own.rows, own.state
-    seconds = np.zeros((len(plans), state.shape[1]))
-    count = np.array([len(plan.phases) for plan in plans])
-    seconds[np.arange(state.shape[1]) < count[:, None]] = [
-        x.duration_s for plan in plans for x in plan.phases
-    ]
+    seconds = phase_seconds(plans)
     seconds, cycle_s = seconds[own.plan], seconds.sum(axis=1, keepdims=True)[own.plan]
     starts = (state != RED) & (state.take(own.before) == RED)
     lost_s = np.minimum(lost_time_s(network)[rows, None], seconds / 2) * starts
@@ -93,6 +89,15 @@ def timed_lights(network: Network, plans: Iterable[SignalPlan]) -> tuple[Ints, P
     may_turn = network.movements["turn_on_red"].to_numpy(bool)[rows, None]
     on_red = may_turn & (state == RED) & (seconds > 0) & (clearing == 0)
     return rows, PhaseLights(state, seconds / cycle_s, clearing, on_red, lost_s, cycle_s)
+
+
+def phase_seconds(plans: Sequence[SignalPlan]) -> Floats:
+    """[plan, phase]: the durations, and 0 after a plan's last phase."""
+    count = np.array([len(plan.phases) for plan in plans], np.int64)
+    used = np.arange(count.max(initial=1)) < count[:, None]
+    seconds = np.zeros(used.shape)
+    seconds[used] = [phase.duration_s for plan in plans for phase in plan.phases]
+    return seconds
 
 
 @remembered

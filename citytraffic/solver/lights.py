@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32
 
-from citytraffic.capacity.phase_lights import timed_lights
+from citytraffic.capacity.phase_lights import phase_seconds, timed_lights
 from citytraffic.model.network import Network
 from citytraffic.model.signals import SignalPlan
 from citytraffic.solver.packing import filled
@@ -37,9 +37,8 @@ class Lights(NamedTuple):
         rows, shown = timed_lights(network, plans)
         phases = np.array([len(plan.phases) for plan in plans], np.int64)
         heads = np.array([len(network.controlled[plan.controller]) for plan in plans], np.int64)
-        seconds = np.zeros((len(plans), shown.state.shape[1]))
+        seconds = phase_seconds(plans)
         used = np.arange(seconds.shape[1]) < phases[:, None]
-        seconds[used] = [phase.duration_s for plan in plans for phase in plan.phases]
         plan_of, first_head, first_light = (
             np.repeat(np.arange(len(plans)), heads),
             offsets(heads),

@@ -9,6 +9,7 @@ import numpy as np
 from citytraffic.model.network import Network
 from citytraffic.model.scenario import Scenario
 from citytraffic.signals.coordination import signal_pairs
+from citytraffic.util.plane import metres
 
 
 def retreat(given: Scenario, changed: Scenario, names: set[str], reach: int) -> Scenario:
@@ -35,5 +36,5 @@ def _nearest(network: Network, name: str, others: list[str]) -> list[str]:
     lon, lat = (
         network.junctions.loc[network.movements["junction"].iloc[rows], ["lon", "lat"]].to_numpy(float).T
     )
-    apart = np.hypot((lon[1:] - lon[0]) * np.cos(np.radians(lat[0])), lat[1:] - lat[0])
+    apart = abs(metres(lon[1:], lat[1:], lon[0], lat[0]))
     return [others[k] for k in np.argsort(apart, kind="stable")]
